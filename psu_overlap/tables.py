@@ -1,0 +1,54 @@
+"""The input tables: their names, their columns, and the form in which readers hand them over."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from psu_overlap.errors import Fault
+
+_TEXT, _NUMBER = pl.String(), pl.Float64()
+_PSUS: dict[str, pl.DataType] = {"psu": _TEXT, "stratum": _TEXT, "size": _NUMBER, "probability": _NUMBER}
+_STRATA: dict[str, pl.DataType] = {"stratum": _TEXT, "sample_size": _NUMBER}
+_PAIRS: dict[str, pl.DataType] = {"psu_a": _TEXT, "psu_b": _TEXT, "probability": _NUMBER}
+
+COLUMNS: dict[str, dict[str, pl.DataType]] = {
+    "initial_psus": {**_PSUS, "selected": pl.Boolean()},
+    "new_psus": {**_PSUS, "weight": _NUMBER},
+    "initial_strata": _STRATA,
+    "new_strata": _STRATA,
+    "initial_pairs": _PAIRS,
+    "new_pairs": _PAIRS,
+    "crosswalk": {"initial_psu": _TEXT, "new_psu": _TEXT, "size": _NUMBER},
+}
+REQUIRED_TABLES = ("initial_psus", "new_psus")
+DESIGNS = ("initial", "new")
+
+
+@dataclass(frozen=True)
+class Table:
+    """One input table, typed but not yet checked.
+
+    `frame` has `row` (the line or sheet row that the user sees) and those of the table's `COLUMNS` that the file
+    has. A blank or unreadable cell is null, but a blank `selected` is false. Beside `probability` stands
+    `decimals`, the number of decimal places that each value was written with.
+    """
+
+    name: str
+    origin: str
+    """How messages name it: `new_psus.csv`, or `frame.xlsx, sheet Counties`."""
+    checksum: str
+    """SHA-256 of the file's bytes, in hexadecimal."""
+    frame: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that was read from one input."""
+
+    tables: dict[str, Table]
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or reinterpreted, each said once. No note reveals which PSUs are in sample."""
+    faults: list[Fault] = field(default_factory=list)
+    """Files and cells that could not be read. A table that could not be read at all is not in `tables`."""
+    settings_checksum: str | None = None
+    """SHA-256 of `redesign.toml`, where there is one."""
