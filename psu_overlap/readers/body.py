@@ -1,0 +1,174 @@
+"""Tell a table's rows from the titles, totals and footnotes around them. A row that could be data is never dropped."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from psu_overlap.readers.findings import Findings, listed_rows
+from psu_overlap.readers.grid import Cell, Grid, Row
+from psu_overlap.readers.headers import Header
+from psu_overlap.readers.numerals import any_reading
+from psu_overlap.readers.settings import TableSettings, id_columns, number_columns
+
+_CAPTION = re.compile(r"(?i)(data )?(sources?|(foot)?notes?|nota|font[ei]|fuente|quelle)\s*:")
+_MARKER = re.compile(r"(\*+|#|†|‡|©|\(\w\)|\[\w\]|\d[/)])\s*[^\W\d].* |```$")
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt)(:|\s.{0,30})?")
+_SENTENCE_WORDS = 7
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """The positions of a table's ids and numbers."""
+
+    ids: list[int]
+    numbers: list[int]
+
+    def has_number(self, row: Row) -> bool:
+        return any(any_reading(row.at(position)) is not None for position in self.numbers)
+
+    def has_ids(self, row: Row) -> bool:
+        return all(row.at(position) is not None for position in self.ids)
+
+
+def data_rows(grid: Grid, header: Header, settings: TableSettings, findings: Findings) -> list[Row]:
+    """The rows to read. A row that cannot be lined up with the header is reported and left out."""
+    ids, numbers = (
+        [position for column in columns(findings.table) for position in header.positions.get(column, [])]
+        for columns in (id_columns, number_columns)
+    )
+    shape, skipped = _Shape(ids, numbers), set(settings.skip_rows)
+    rows = [row for row in grid.rows if row.number not in skipped and row.number <= (settings.last_row or row.number)]
+    if not settings.header_row:
+        _report_titles([row for row in rows if row.number < header.row.number], shape, findings)
+    rows = [row for row in rows if row.number > header.row.number]
+    if not settings.last_row:
+        if not grid.header:
+            rows = _without_footnotes(rows, shape, findings)
+        rows = _without_totals(rows, shape, findings)
+    rows = _without_headers(rows, header, findings)
+    return _aligned(rows, header.row, grid.delimiter, findings) if grid.delimiter else rows
+
+
+def _report_titles(titles: list[Row], shape: _Shape, findings: Findings) -> None:
+    doubtful = [row for row in titles if shape.has_number(row) and shape.has_ids(row)]
+    for row in doubtful:
+        fix = f"Move it below the header or, if it is a title, {findings.setting('set header_row')}."
+        findings.fault("row_above_header", f"this row is above the header, but looks like data. {fix}", row.number)
+    if titles and not doubtful:
+        findings.note(f"skipped {listed_rows([row.number for row in titles])}, above the header.")
+
+
+def _without_footnotes(rows: list[Row], shape: _Shape, findings: Findings) -> list[Row]:
+    is_data = shape.has_number if shape.numbers else shape.has_ids
+    end = len(rows)
+    while end and (_matches(_CAPTION, _first(rows[end - 1])[1]) or not is_data(rows[end - 1])):
+        end -= 1
+    if end in (0, len(rows)):
+        return rows
+    values = {position: {row.at(position) for row in rows[:end]} - {None} for position in shape.ids}
+    with_spaces = {position for position in values if any(" " in str(value) for value in values[position])}
+
+    def is_footnote(row: Row) -> bool:
+        position, text = _first(row)
+        if _matches(_CAPTION, text):
+            return True
+        if not isinstance(text, str) or any(row.at(other) in values[other] for other in shape.ids):
+            return False
+        # Where ids are names, a few words may be a PSU whose other cells were left blank.
+        is_alone = row.cells.count(None) == len(row.cells) - 1
+        least = _SENTENCE_WORDS if position in with_spaces else 2 if is_alone else 3
+        has_other_ids = position not in shape.ids and shape.has_ids(row)
+        return _matches(_MARKER, text) or (len(text.split()) >= least and not has_other_ids)
+
+    footnotes = {row.number for row in rows[end:] if is_footnote(row)}
+    if footnotes:
+        findings.note(f"skipped {listed_rows(sorted(footnotes))}, the notes below the table.")
+    return [row for row in rows if row.number not in footnotes]
+
+
+def _without_totals(rows: list[Row], shape: _Shape, findings: Findings) -> list[Row]:
+    if len(rows) < 2 or not shape.ids:
+        return rows
+    totals = []
+    for row in rows:
+        name = row.at(shape.ids[0])
+        if name is not None and not _is_total(name):
+            continue
+        if len(shape.ids) == 1 and name is not None:  # Nothing but its number tells this row from a stratum's.
+            is_total = row is rows[-1] and _adds_up(rows, shape)
+        elif all(row.at(position) is None or _is_total(row.at(position)) for position in shape.ids):
+            is_total = any(map(_is_total, row.cells)) or (row is rows[-1] and _adds_up(rows, shape))
+        elif is_total := name is not None:
+            fix = f"If it is, delete it or {findings.setting('list it in skip_rows')}. If not, set last_row there."
+            findings.fault("totals_row", f"this row looks like a total. {fix}", row.number)
+        if is_total:
+            totals.append(row.number)
+    if totals:
+        findings.note(f"skipped {listed_rows(totals)}, taken for totals.")
+    skipped = set(totals)
+    return [row for row in rows if row.number not in skipped]
+
+
+def _adds_up(rows: list[Row], shape: _Shape) -> bool:
+    """Whether the last row holds the sum of a column."""
+    for position in shape.numbers:
+        *parts, total = (any_reading(row.at(position)) or 0.0 for row in rows)
+        if len(parts) > 1 and total and abs(sum(parts) - total) <= 1e-9 * abs(total):
+            return True
+    return False
+
+
+def _without_headers(rows: list[Row], header: Header, findings: Findings) -> list[Row]:
+    positions = [position for found in header.positions.values() for position in found]
+    names = [header.row.at(position) for position in positions]
+    kept = []
+    for row in rows:
+        if len(names) > 1 and row.at(positions[0]) == names[0] and [row.at(p) for p in positions] == names:
+            fix = f"Delete it, or {findings.setting('list it in skip_rows')}."
+            findings.fault("repeated_header", f"the header comes again here. {fix}", row.number)
+        else:
+            kept.append(row)
+    return kept
+
+
+def _aligned(rows: list[Row], header: Row, delimiter: str, findings: Findings) -> list[Row]:
+    """The rows of a text file that have a cell under each name. Extra cells pass if blank in most rows alike."""
+    width = len(header.cells)
+    named = max(position for position, cell in enumerate(header.cells) if cell is not None) + 1
+    usual = max(Counter(len(row.cells) for row in rows).items(), key=lambda item: (item[1], -item[0]), default=(0,))[0]
+    kept = []
+    for row in rows:
+        count = len(row.cells)
+        if any(
+            _holds_rows(cell, delimiter, named)
+            for cell in row.cells
+            if isinstance(cell, str) and not cell.isprintable()
+        ):
+            cause = "a quotation mark opens here and takes in the lines that follow. Close it or remove it."
+            findings.fault("open_quote", cause, row.number)
+        elif count < named or (count > width and (count != usual or any(row.cells[width:]))):
+            fix = (
+                f"Put quotes around any cell that contains {delimiter!r}." if count > width else "Add what is missing."
+            )
+            other = findings.setting("list it in skip_rows")
+            cause = f"the header has {named} cells and this row has {count}. {fix} If it is not data, {other}."
+            findings.fault("ragged_row", cause, row.number)
+        else:
+            kept.append(row)
+    return kept
+
+
+def _holds_rows(text: str, delimiter: str, width: int) -> bool:
+    return ("\n" in text or "\r" in text) and text.count(delimiter) >= width - 1
+
+
+def _first(row: Row) -> tuple[int, Cell]:
+    return next((position, cell) for position, cell in enumerate(row.cells) if cell is not None)
+
+
+def _matches(pattern: re.Pattern[str], cell: Cell) -> bool:
+    return isinstance(cell, str) and pattern.match(cell) is not None
+
+
+def _is_total(cell: Cell) -> bool:
+    return isinstance(cell, str) and _TOTAL.fullmatch(cell) is not None

@@ -1,0 +1,21 @@
+"""How much input is read. The United States has about 3,100 counties and 85,000 census tracts."""
+
+from dataclasses import dataclass
+
+from psu_overlap.readers.findings import UnreadableError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    what: str
+
+    def check(self, count: int, hint: str = "Keep only the rows and columns that the table needs.") -> None:
+        if count > self.most:
+            raise UnreadableError("too_large", f"it is above the limit of {self.most:,} {self.what}. {hint}")
+
+
+FILE_BYTES = Limit(100_000_000, "bytes in a file")
+UNPACKED_BYTES = Limit(250_000_000, "bytes once unpacked")
+ROWS = Limit(500_000, "rows")
+CELLS = Limit(10_000_000, "cells")

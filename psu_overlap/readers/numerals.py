@@ -1,0 +1,140 @@
+"""Read numbers however they are written, and work out whether the decimal mark is a point or a comma."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+from psu_overlap.readers.findings import Findings, quoted
+from psu_overlap.readers.grid import Cell
+
+_SPACES = r"[ \u00a0\u2009\u202f'’]"
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?:{_SPACES}\d{{3}})+)"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    return re.compile(
+        rf"(?P<sign>[-+−]?)(?=[{decimal}]?\d)(?P<whole>\d*|{grouped}{lakhs})(?:[{decimal}](?P<fraction>\d*))?"
+        r"(?:[eE](?P<exponent>[-+]?\d{1,3}))?\s*(?P<percent>%?)"
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def number(cell: Cell, mark: str) -> Decimal | None:
+    """The cell's finite value, with the decimal places that it was written with, or None.
+
+    >>> number("1.234,50", ","), number("12.5%", ".")
+    (Decimal('1234.50'), Decimal('0.125'))
+    """
+    if isinstance(cell, str):
+        value = Decimal(cell) if cell.isdecimal() else _parse(cell, mark)
+    elif isinstance(cell, float):
+        value = Decimal(repr(cell).removesuffix(".0"))
+    elif isinstance(cell, int | Decimal) and not isinstance(cell, bool):
+        value = Decimal(cell)
+    else:
+        return None
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _parse(text: str, mark: str) -> Decimal | None:
+    if not (match := _GRAMMARS[mark].fullmatch(text)):
+        return None
+    sign = "-" if match["sign"] in ("-", "−") else ""
+    whole = "".join(filter(str.isdecimal, match["whole"])) or "0"
+    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    return Decimal(f"{sign}{whole}.{match['fraction'] or ''}e{exponent}")
+
+
+def any_reading(cell: Cell) -> float | None:
+    """The cell's value under either decimal mark, for telling numbers from words."""
+    return next((float(value) for mark in _GRAMMARS if (value := number(cell, mark)) is not None), None)
+
+
+def decimal_places(value: Decimal) -> int:
+    return max(0, -int(value.as_tuple().exponent))
+
+
+class _Evidence:
+    """What the texts of one column say about its decimal mark."""
+
+    def __init__(self, cells: Sequence[Cell], is_probability: bool) -> None:
+        self.votes: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+        self.doubtful: list[str] = []
+        for text in cells:
+            if not isinstance(text, str) or ("." not in text and "," not in text):
+                continue
+            marks = [mark for mark in _GRAMMARS if _GRAMMARS[mark].fullmatch(text)]
+            if len(marks) == 2 and is_probability:  # A probability has no thousands.
+                marks = [mark for mark in marks if mark in text]
+            if len(marks) == 2:
+                self.doubtful.append(text)
+            elif marks:
+                self.votes[marks[0]] += 1
+                self.examples.setdefault(marks[0], text)
+
+    @property
+    def mark(self) -> str | None:
+        return max(self.votes, key=lambda mark: (self.votes[mark], mark == "."), default=None)
+
+
+class DecimalMarks:
+    """The decimal mark of each of a table's columns of numbers."""
+
+    def __init__(self, columns: Mapping[str, Sequence[Cell]], declared: str | None, delimiter: str | None) -> None:
+        self._columns, self._declared, self._delimiter = columns, declared, delimiter
+        self._evidence = {name: _Evidence(cells, name == "probability") for name, cells in columns.items()}
+
+    def choose(self, column: str, title: str, rows: Sequence[int], findings: Findings) -> str | None:
+        """Go by the setting, the column's own numbers, the table's other numbers, or a comma as delimiter.
+
+        Where none of them settles a number like 2.644, report it and give None.
+        """
+        if self._declared:
+            return self._declared
+        own, cells = self._evidence[column], self._columns[column]
+        witnesses = [own] if own.mark else [other for other in self._evidence.values() if other.mark]
+        marks = {witness.mark for witness in witnesses if witness.mark}
+        mark = marks.pop() if len(marks) == 1 else None
+        setting = findings.setting('decimal = "." or decimal = ","')
+
+        if not own.doubtful:
+            mark = own.mark or "."
+            if mark == "," and "," in own.examples[mark]:
+                findings.note(f"column {title} was read with decimal commas.")
+            elif mark == "," and any(isinstance(cell, float) and not cell.is_integer() for cell in cells):
+                # A spreadsheet in English turns 2.644 into a fraction, and leaves 2.617.175 as text.
+                cause = f"column {title} has {quoted(own.examples[mark])} as text, and fractions stored as numbers"
+                fix = "Its thousands may have become decimals: use the file that it was made from."
+                findings.fault("ambiguous_number", f"{cause}. {fix}", rows[cells.index(own.examples[mark])])
+                return None
+            elif mark == "," or "," in own.examples.get(mark, ""):
+                findings.note(f"column {title} was read with thousands separators.")
+            return mark
+
+        example = own.doubtful[0]
+        if mark:
+            reason = f"the table also has {quoted(witnesses[0].examples[mark])}"
+        elif self._delimiter == "," and len({"." in text for text in own.doubtful}) == 1:
+            mark, reason = ".", "the file is separated by commas"
+        else:
+            readings = " or ".join(str(number(example, mark)) for mark in _GRAMMARS)
+            cause = f"{quoted(example)} in column {title} could be {readings}, and the file does not say which."
+            findings.fault("ambiguous_number", f"{cause} Put {setting}.", rows[cells.index(example)])
+            return None
+        # 2.644 beside 462, with never a fourth digit on either side of the point, is how thousands would look.
+        could_be_thousands = not own.mark and any(isinstance(cell, str) and cell.isdecimal() for cell in cells)
+        if mark == "," or "," in example or could_be_thousands or (not own.mark and self._delimiter != ","):
+            reading = f"{quoted(example)} in column {title} was read as {number(example, mark)}, and the rest likewise"
+            findings.note(f"{reading}, because {reason}. If that is wrong, set decimal.")
+        return mark
+
+
+def mark_name(mark: str) -> str:
+    return f"a decimal {_NAMES[mark]}"

@@ -1,0 +1,157 @@
+"""The settings of `redesign.toml`."""
+
+import tomllib
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, TypeVar
+
+import polars as pl
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, ValidationError
+
+from psu_overlap.readers.decoding import marked_encoding
+from psu_overlap.readers.findings import Findings, UnreadableError, quoted
+from psu_overlap.readers.names import suggestion
+from psu_overlap.tables import COLUMNS
+
+_TABLES_WITH_UNITS = ("initial_psus", "new_psus", "crosswalk")
+
+
+def id_columns(table: str) -> list[str]:
+    """The table's columns that hold ids, the one that names a row first."""
+    ids = [column for column, dtype in COLUMNS[table].items() if dtype == pl.String]
+    return [*ids, "unit"] if table in _TABLES_WITH_UNITS else ids
+
+
+def number_columns(table: str) -> list[str]:
+    return [column for column, dtype in COLUMNS[table].items() if dtype == pl.Float64]
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except LookupError as error:
+        raise ValueError(name) from error
+    return name
+
+
+_Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+_Names = Annotated[list[_Name], BeforeValidator(_as_list), Field(min_length=1)]
+_Widths = Annotated[list[Annotated[int, Field(ge=1, le=40)]], BeforeValidator(_as_list)]
+
+
+class _FileSettings(BaseModel):
+    """What can be set for all files at the top, or for one table. A description completes "It must be"."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
+        default=None, description='the name of an encoding, such as "utf-8" or "cp1250"'
+    )
+    delimiter: Annotated[str, Field(pattern=r'^[^"\r\n ]$')] | None = Field(
+        default=None, description=r'one character, such as ";" or "\t"'
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description='"." or ","')
+
+
+class GeneralSettings(_FileSettings):
+    ignore: _Names = Field(default=[], description='a list of files or sheets, such as ["crosswalk old.csv"]')
+    join_with: str | None = Field(default=None, description='text, such as "/"')
+    id_case: Literal["upper", "lower"] | None = Field(default=None, description='"upper" or "lower"')
+    exact_ids: bool = Field(default=False, description="true or false")
+
+
+class TableSettings(_FileSettings):
+    file: _Name | None = Field(default=None, description="a path in quotes")
+    sheet: _Name | None = Field(default=None, description="a sheet's name in quotes")
+    columns: dict[str, _Names] = Field(default={}, description='like { psu = "Code", stratum = ["Region", "Stratum"] }')
+    ignore: _Names = Field(default=[], description='a list of columns, such as ["weight"]')
+    pad: dict[str, _Widths] = Field(
+        default={}, description="like { psu = 5 } or { psu = [2, 3] }, with widths up to 40"
+    )
+    header_row: PositiveInt | None = Field(default=None, description="a row's number")
+    last_row: PositiveInt | None = Field(default=None, description="a row's number")
+    skip_rows: Annotated[list[PositiveInt], BeforeValidator(_as_list)] = Field(
+        default=[], description="a list of row numbers"
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    general: GeneralSettings = field(default_factory=GeneralSettings)
+    tables: dict[str, TableSettings] = field(default_factory=dict)
+    unusable: frozenset[str] = frozenset()
+    """The tables whose settings are at fault. Reading them would only add faults that follow from those."""
+
+    def of(self, table: str) -> TableSettings:
+        """The table's settings, with the general ones where it has none of its own."""
+        own = self.tables.get(table) or TableSettings()
+        shared = {key: getattr(own, key) or getattr(self.general, key) for key in _FileSettings.model_fields}
+        return own.model_copy(update=shared)
+
+
+def parse_settings(data: bytes, findings: Findings) -> Settings:
+    """Parse the file, and report every setting that is unknown or has a wrong value."""
+    try:
+        document = tomllib.loads(data.decode(marked_encoding(data) or "utf-8"))
+    except UnicodeError as error:
+        raise UnreadableError("settings", "the text is not UTF-8. Save the file as UTF-8.") from error
+    except (ValueError, RecursionError) as error:
+        hint = "Put text in straight quotes, and write paths with / rather than \\."
+        raise UnreadableError("settings", f"it is not valid TOML: {error}. {hint}") from error
+
+    general, _ = _validate(GeneralSettings, {k: v for k, v in document.items() if k not in COLUMNS}, findings)
+    tables, unusable = {}, set()
+    for table in (key for key in document if key in COLUMNS):
+        section = findings.about(table, f"{findings.origin}, [{table}]")
+        if not isinstance(document[table], dict):
+            section.fault("settings", f'it must be a section: a line [{table}], and below it file = "...".')
+            unusable.add(table)
+            continue
+        tables[table], is_valid = _validate(TableSettings, document[table], section)
+        causes = _column_causes(table, tables[table])
+        for cause in causes:
+            section.fault("settings", cause)
+        if causes or not is_valid:
+            unusable.add(table)
+    return Settings(general, tables, frozenset(unusable))
+
+
+_Model = TypeVar("_Model", bound=_FileSettings)
+
+
+def _validate(model: type[_Model], values: dict[str, Any], findings: Findings) -> tuple[_Model, bool]:
+    """The settings that are valid, and whether all were."""
+    try:
+        return model.model_validate(values), True
+    except ValidationError as error:
+        wrong = dict.fromkeys(str(detail["loc"][0]) for detail in error.errors())
+    known = [*model.model_fields, *(COLUMNS if model is GeneralSettings else ())]
+    for key in wrong:
+        if key in model.model_fields:
+            cause = f"{key} must be {model.model_fields[key].description}."
+        elif key in GeneralSettings.model_fields:
+            cause = f"{key} applies to all tables. Move it to the top of the file, above the first section."
+        else:
+            cause = f"{quoted(key)} is not known here.{suggestion(key, known)} The choices are {', '.join(known)}."
+        findings.fault("settings", cause)
+    return model.model_validate({key: value for key, value in values.items() if key not in wrong}), False
+
+
+def _column_causes(table: str, settings: TableSettings) -> list[str]:
+    ids = id_columns(table)
+    known = list(dict.fromkeys([*COLUMNS[table], *ids]))
+    causes = []
+    for column, names in settings.columns.items():
+        if column not in known:
+            causes.append(f"columns has {quoted(column)}, but the table's columns are {', '.join(known)}.")
+        elif len(names) > 1 and column not in ids:
+            causes.append(f"columns gives a list for {column}, but only ids can be joined. Name one column.")
+    for column, widths in settings.pad.items():
+        if column not in ids:
+            causes.append(f"pad has {quoted(column)}, but the table's ids are {', '.join(ids)}.")
+        elif len(widths) != (parts := len(settings.columns.get(column, [column]))):
+            causes.append(f"pad needs one width for each column that {column} is read from, which makes {parts}.")
+    return causes

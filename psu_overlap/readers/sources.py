@@ -1,0 +1,155 @@
+"""Find the file, and the sheet, of each table."""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from psu_overlap.readers.files import SAVE_AS, SUFFIXES, UNREAD_SUFFIXES, Files
+from psu_overlap.readers.findings import SETTINGS_FILE, Findings, UnreadableError, listed, quoted
+from psu_overlap.readers.grid import most_names
+from psu_overlap.readers.names import closest, plain, suggestion
+from psu_overlap.readers.settings import Settings
+from psu_overlap.readers.workbooks import Workbook
+from psu_overlap.tables import COLUMNS, REQUIRED_TABLES
+
+_TABLES = {plain(table): table for table in COLUMNS}
+_STEMS = {"psus": "psu", "strata": "strat", "pairs": "pair"}
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return self.path.name if self.sheet is None else f"{self.path.name}, sheet {self.sheet}"
+
+    @property
+    def name(self) -> str:
+        """The name that is compared with the tables'. `crosswalk.csv.txt` is called `crosswalk`."""
+        if self.sheet is not None:
+            return self.sheet
+        stem = Path(self.path.stem)
+        return stem.stem if stem.suffix.lower() in SUFFIXES else stem.name
+
+    @property
+    def table(self) -> str | None:
+        is_readable = self.sheet is not None or self.path.suffix.lower() in SUFFIXES
+        return _TABLES.get(plain(self.name)) if is_readable else None
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The folder's files, without hidden ones and Excel's lock files."""
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")) and not path.is_dir())
+
+
+def locate_in_workbook(path: Path, workbook: Workbook, findings: Findings) -> dict[str, Source]:
+    return _assign({}, [Source(path, sheet) for sheet in workbook.sheets], Settings(), findings)
+
+
+def locate_in_folder(folder: Path, settings: Settings, files: Files, findings: Findings) -> dict[str, Source]:
+    """Take the files that the settings name. Look for the rest by name, in the folder and in the workbooks in use."""
+    named = {table: Source(_named_path(folder, own.file)) for table, own in settings.tables.items() if own.file}
+    in_use = [source.path for source in named.values()]
+    candidates = _not_ignored((Source(path) for path in files_in(folder) if path not in in_use), settings)
+    in_use += [source.path for source in candidates if source.table and source.table not in named]
+
+    named_sheets = {plain(own.sheet) for own in settings.tables.values() if own.sheet}
+    for path in dict.fromkeys(in_use):
+        with suppress(UnreadableError):  # Reported when its table is read.
+            if (workbook := files.open(path).workbook) and len(workbook.sheets) > 1:
+                sheets = [Source(path, sheet) for sheet in workbook.sheets if plain(sheet) not in named_sheets]
+                own_tables = {Source(path).table, *(table for table in named if named[table].path == path)} - {None}
+                candidates += _not_ignored((s for s in sheets if _resembled(s.name) not in own_tables), settings)
+    return _assign(named, candidates, settings, findings)
+
+
+def _named_path(folder: Path, name: str) -> Path:
+    """The file as a Windows user would find it: with either slash, and in any letter case."""
+    path = folder / name.replace("\\", "/")
+    with suppress(OSError):
+        if not path.exists():
+            matches = [other for other in files_in(path.parent) if other.name.casefold() == path.name.casefold()]
+            return matches[0] if len(matches) == 1 else path
+    return path
+
+
+def _not_ignored(sources: Iterable[Source], settings: Settings) -> list[Source]:
+    ignored = {plain(name) for name in settings.general.ignore}
+    return [source for source in sources if plain(source.sheet or source.path.name) not in ignored]
+
+
+def _assign(
+    named: dict[str, Source], candidates: list[Source], settings: Settings, findings: Findings
+) -> dict[str, Source]:
+    located = dict(named)
+    resembled = {source: _resembled(source.name) for source in candidates}
+    for table in COLUMNS:
+        similar = [source for source in candidates if resembled[source] == table]
+        exact = [] if table in named else [source for source in similar if source.table]
+        is_found = table in named or table in settings.unusable or bool(exact)
+        here = findings.about(table, findings.origin)
+        if len(exact) > 1:
+            choice = here.setting("name one with file and sheet")
+            here.fault("two_sources", f"{table} is in {' and in '.join(map(str, exact))}. Keep one, or {choice}.")
+        elif exact:
+            located[table] = exact[0]
+        suspects = [_report_unread(s, is_found, findings.about(table, str(s))) for s in similar if s not in exact]
+        if not is_found and not any(suspects) and (table in REQUIRED_TABLES or table in settings.tables):
+            here.fault("missing_table", _missing_cause(candidates, here))
+    for source in candidates:
+        if resembled[source] is None and any(word in plain(source.name) for word in ("strata", "pairs", "xwalk")):
+            findings.about("", str(source)).note(f"it was not read. The tables are called {', '.join(COLUMNS)}.")
+    return {table: located[table] for table in COLUMNS if table in located and table not in settings.unusable}
+
+
+def _resembled(name: str) -> str | None:
+    """The table that a file or sheet of this name is probably meant to be."""
+    key = plain(name)
+    with_words = (table for table in COLUMNS if all(_STEMS.get(word, word) in key for word in table.split("_")))
+    return _TABLES.get(key) or next(with_words, None) or closest(name, COLUMNS, cutoff=0.85)
+
+
+def _report_unread(source: Source, is_found: bool, findings: Findings) -> bool:
+    """Say that a file or sheet was passed over. It is a fault where the run would go on without its table."""
+    suffix, table = source.path.suffix.lower(), findings.table
+    if is_found or (source.sheet is None and suffix not in SUFFIXES | UNREAD_SUFFIXES):
+        findings.note(f"it was not read, though its name is like {table}.")
+        return False
+    ignore = f"ignore = [{quoted(source.sheet or source.path.name, 255)}] at the top of {SETTINGS_FILE}"
+    if suffix in UNREAD_SUFFIXES:
+        findings.fault("unknown_format", f"{suffix} files are not read. {SAVE_AS} To do without it, put {ignore}.")
+    else:
+        fix = f"If it is that table, rename it or {findings.setting('name it')}. If not, rename it or put {ignore}."
+        findings.fault("similar_name", f"its name is nearly {table}, and there is no such table. {fix}")
+    return True
+
+
+def _missing_cause(candidates: list[Source], findings: Findings) -> str:
+    table = findings.table
+    cause = f"there is no file or sheet called {table}. Add one, or {findings.setting('name one with file')}."
+    if any(source.sheet is None and not source.table and ".xls" in source.path.suffix.lower() for source in candidates):
+        return f"{cause} If the tables are the sheets of one workbook, give the workbook as the input."
+    return cause
+
+
+def choose_sheet(workbook: Workbook, wanted: str | None, names: Collection[str], findings: Findings) -> str:
+    """The sheet that is wanted; else the one named after the table; else the only one with the table's columns."""
+    sheets = workbook.sheets
+    if wanted in sheets:
+        return wanted
+    matches = [sheet for sheet in sheets if plain(sheet) == plain(wanted or findings.table)]
+    if not matches and wanted is None:
+        if len(sheets) == 1:
+            return sheets[0]
+        matches = [sheet for sheet in sheets if most_names(workbook.grid(sheet).rows, names) > 1]
+        if len(matches) == 1:
+            findings.note(f"{findings.table} was read from sheet {matches[0]}, the only one with its columns.")
+    if len(matches) == 1:
+        return matches[0]
+    problem = f"it is not clear which sheet holds {findings.table}."
+    if wanted is not None and not matches:
+        problem = f"there is no sheet {quoted(wanted)}.{suggestion(wanted, sheets)}"
+    fix = findings.setting(f"Set sheet to one of {listed(map(quoted, sheets), 20)}")
+    raise UnreadableError("unknown_sheet", f"{problem} {fix}.")

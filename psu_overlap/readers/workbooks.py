@@ -1,0 +1,156 @@
+"""Read Excel workbooks cell by cell, so that numbers keep all their digits and errors are not taken for blanks."""
+
+import io
+import re
+import warnings
+import zipfile
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from psu_overlap.readers import limits
+from psu_overlap.readers.findings import parsing
+from psu_overlap.readers.grid import DATE, Cell, Grid, Row, Unusable, shown_with_zeros, text_cell
+
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LAST_EXCEL_ROW = 1_048_576
+_FAR_CELL = "If the table is smaller than that, delete the rows below it and the columns to its right."
+_FORMULA_WITHOUT_RESULT = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
+_NO_RESULT = Unusable("a formula whose result was not saved (open the workbook in Excel and save it)")
+
+
+class Workbook(ABC):
+    """A workbook's sheets, each read when it is first asked for."""
+
+    sheets: list[str]
+
+    def __init__(self) -> None:
+        self._grids: dict[str, Grid] = {}
+
+    def grid(self, sheet: str) -> Grid:
+        if sheet not in self._grids:
+            with _parsing_workbook():
+                self._grids[sheet] = Grid(list(self._filled_rows(sheet)))
+        return self._grids[sheet]
+
+    def _filled_rows(self, sheet: str) -> Iterator[Row]:
+        count = 0
+        for number, cells in enumerate(self._cells(sheet), start=1):
+            count += len(cells)
+            is_filled = cells.count(None) < len(cells)
+            if is_filled or number > _LAST_EXCEL_ROW:
+                limits.ROWS.check(number - 1, _FAR_CELL)
+            if cells:
+                limits.CELLS.check(count, _FAR_CELL)
+            if is_filled:
+                yield Row(number, cells)
+
+    @abstractmethod
+    def _cells(self, sheet: str) -> Iterator[list[Cell]]:
+        """Every row from the first, empty ones too."""
+
+
+def open_workbook(data: bytes) -> Workbook | None:
+    """The workbook in these bytes, whatever the file is called, or None if they are something else."""
+    if not data.startswith((_ZIP, _COMPOUND_FILE)):
+        return None
+    with _parsing_workbook():
+        return _Xlsx(data) if data.startswith(_ZIP) else _Xls(data)
+
+
+@contextmanager
+def _parsing_workbook() -> Iterator[None]:
+    with parsing("an Excel workbook"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # It warns of styles and extensions that it leaves out.
+        yield
+
+
+class _Xlsx(Workbook):
+    def __init__(self, data: bytes) -> None:
+        super().__init__()
+        lacks_results = self._inspect(data)
+        from openpyxl import load_workbook
+
+        self._values = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        self._formulas = load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if lacks_results else None
+        self.sheets = [sheet.title for sheet in self._values.worksheets]
+
+    @staticmethod
+    def _inspect(data: bytes) -> bool:
+        """Check the limits before any XML is parsed, and tell whether some formula may have no saved result."""
+        lacks_results = False
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()), _FAR_CELL)
+            for member in archive.infolist():
+                if "worksheets/" in member.filename:
+                    with archive.open(member) as stream:
+                        xml = stream.read(member.file_size)
+                    limits.ROWS.check(xml.count(b"</row>") - 1, _FAR_CELL)
+                    limits.CELLS.check(xml.count(b"<c ") + xml.count(b"<c>"), _FAR_CELL)
+                    lacks_results = lacks_results or bool(_FORMULA_WITHOUT_RESULT.search(xml))
+        return lacks_results
+
+    def _cells(self, sheet: str) -> Iterator[list[Cell]]:
+        formulas = self._stream(self._formulas[sheet]) if self._formulas else None
+        for row in self._stream(self._values[sheet]):
+            cells = [None if cell.value is None else self._cell(cell) for cell in row]
+            for position, cell in enumerate(next(formulas) if formulas else ()):
+                if cell.data_type == "f" and row[position].value is None and row[position].data_type == "n":
+                    cells[position] = _NO_RESULT
+            yield cells
+
+    @staticmethod
+    def _stream(sheet: Any) -> Iterator[Any]:
+        sheet.reset_dimensions()  # Some programs declare a smaller sheet than they write.
+        yield from sheet.iter_rows()
+
+    @staticmethod
+    def _cell(cell: Any) -> Cell:
+        value = cell.value
+        if cell.data_type == "e":
+            return Unusable(f"the Excel error {value}")
+        if isinstance(value, str):
+            return text_cell(value)
+        return _as_shown(value, cell.number_format) if isinstance(value, int | float) else DATE
+
+
+class _Xls(Workbook):
+    def __init__(self, data: bytes) -> None:
+        super().__init__()
+        import xlrd
+
+        self._book = xlrd.open_workbook(
+            file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True, formatting_info=True
+        )
+        self.sheets = self._book.sheet_names()
+
+    def _cells(self, sheet: str) -> Iterator[list[Cell]]:
+        import xlrd
+
+        known = {key: number_format.format_str for key, number_format in self._book.format_map.items()}
+        formats = {index: known.get(style.format_key) for index, style in enumerate(self._book.xf_list)}
+
+        def convert(cell: Any) -> Cell:
+            match cell.ctype:
+                case xlrd.XL_CELL_TEXT:
+                    return text_cell(cell.value)
+                case xlrd.XL_CELL_NUMBER:
+                    return _as_shown(cell.value, formats.get(cell.xf_index))
+                case xlrd.XL_CELL_BOOLEAN:
+                    return bool(cell.value)
+                case xlrd.XL_CELL_DATE:
+                    return DATE
+                case xlrd.XL_CELL_ERROR:
+                    return Unusable(f"the Excel error {xlrd.error_text_from_code[cell.value]}")
+            return None
+
+        for row in self._book.sheet_by_name(sheet).get_rows():
+            yield [convert(cell) for cell in row]
+
+
+def _as_shown(number: float, number_format: str | None) -> Cell:
+    """Under the format `00000`, the user sees 1001 as 01001."""
+    if number_format and len(number_format) > 1 and not number_format.strip("0"):
+        return shown_with_zeros(number, len(number_format))
+    return number
