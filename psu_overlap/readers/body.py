@@ -66,7 +66,7 @@ def _without_footnotes(rows: list[Row], shape: _Shape, findings: Findings) -> li
     if end in (0, len(rows)):
         return rows
     values = {position: {row.at(position) for row in rows[:end]} - {None} for position in shape.ids}
-    with_spaces = {position for position in values if any(" " in str(value) for value in values[position])}
+    with_names = {position for position in values if _are_names(values[position])}
 
     def is_footnote(row: Row) -> bool:
         position, text = _first(row)
@@ -74,16 +74,20 @@ def _without_footnotes(rows: list[Row], shape: _Shape, findings: Findings) -> li
             return True
         if not isinstance(text, str) or any(row.at(other) in values[other] for other in shape.ids):
             return False
-        # Where ids are names, a few words may be a PSU whose other cells were left blank.
-        is_alone = row.cells.count(None) == len(row.cells) - 1
-        least = _SENTENCE_WORDS if position in with_spaces else 2 if is_alone else 3
-        has_other_ids = position not in shape.ids and shape.has_ids(row)
-        return _matches(_MARKER, text) or (len(text.split()) >= least and not has_other_ids)
+        # A few words beside an id, or among ids that are names, may be a PSU whose number is missing.
+        is_beside_id = any(row.at(other) is not None for other in shape.ids if other != position)
+        least_words = _SENTENCE_WORDS if is_beside_id or position in with_names else 2
+        return _matches(_MARKER, text) or len(text.split()) >= least_words
 
     footnotes = {row.number for row in rows[end:] if is_footnote(row)}
     if footnotes:
         findings.note(f"skipped {listed_rows(sorted(footnotes))}, the notes below the table.")
     return [row for row in rows if row.number not in footnotes]
+
+
+def _are_names(ids: set[Cell]) -> bool:
+    texts = [str(value) for value in ids]
+    return any(" " in text for text in texts) or sum(not re.search(r"\d", text) for text in texts) > len(texts) / 2
 
 
 def _without_totals(rows: list[Row], shape: _Shape, findings: Findings) -> list[Row]:

@@ -101,6 +101,8 @@ class ColumnReader:
     def _report(self, column: str, index: int, rule: str, cause: str, findings: Findings | None = None) -> None:
         row, label = self._columns.rows[index], self._columns.label(index)
         self._columns.unreadable.add((column, row))
+        if self._header.row.number and row == self._header.row.number + 1:
+            cause += f" If this row belongs to the header, {self._findings.setting('list it in skip_rows')}."
         (findings or self._findings).fault(rule, cause, row, label, is_confidential=column == "selected")
 
     def _read_ids(self, column: str) -> None:

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Mapping
+from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
@@ -38,19 +38,30 @@ def read_parquet(data: bytes) -> Grid:
         limits.CELLS.check(sum(chunk.num_values for chunk in chunks))
         limits.UNPACKED_BYTES.check(sum(chunk.total_uncompressed_size for chunk in chunks))
 
-        frame = pl.read_parquet(data).with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
-        # The footer counts a repeated text once.
-        texts = [column.cast(pl.Binary) for column in frame if column.dtype in (pl.String, pl.Binary)]
-        limits.UNPACKED_BYTES.check(sum(int(text.bin.size().cast(pl.Int64).sum()) for text in texts))
-        return _grid({column.name: _parquet_cells(column) for column in frame})
+        # The footer counts a repeated text once, so texts stay packed until they have been measured.
+        paths = [footer.schema.column(index).path for index in range(footer.num_columns)]
+        table = pyarrow.parquet.ParquetFile(io.BytesIO(data), read_dictionary=paths).read(use_threads=False)
+        table.validate(full=True)
+        limits.UNPACKED_BYTES.check(sum(_text_bytes(chunk) for column in table.columns for chunk in column.chunks))
+        return _grid(table.column_names, [_parquet_cells(column) for column in table.columns])
 
 
-def _parquet_cells(column: pl.Series) -> list[Cell]:
-    if column.dtype.is_nested() or column.dtype.is_temporal():
-        unusable = DATE if column.dtype.is_temporal() else _NOT_PLAIN
-        return [None if is_null else unusable for is_null in column.is_null()]
-    cells = [_cell(value) for value in column.to_list()]
-    return _shortened(cells) if column.dtype == pl.Float32 else cells
+def _text_bytes(chunk: Any) -> int:
+    from pyarrow import compute, types
+
+    if not types.is_dictionary(chunk.type):
+        return 0
+    return int(compute.sum(compute.binary_length(chunk.dictionary).take(chunk.indices), min_count=0).as_py())
+
+
+def _parquet_cells(column: Any) -> list[Cell]:
+    from pyarrow import types
+
+    if types.is_nested(column.type) or types.is_temporal(column.type):
+        unusable = DATE if types.is_temporal(column.type) else _NOT_PLAIN
+        return [None if is_null else unusable for is_null in column.is_null().to_pylist()]
+    cells = [_cell(value) for value in column.to_pylist()]
+    return _shortened(cells) if types.is_float32(column.type) else cells
 
 
 def read_statistical(data: bytes, suffix: str, encoding: str | None, findings: Findings) -> Grid:
@@ -66,7 +77,7 @@ def read_statistical(data: bytes, suffix: str, encoding: str | None, findings: F
         most = min(limits.ROWS.most, limits.CELLS.most // max(1, layout.number_columns))  # Not all state their rows.
         columns, layout = read(io.BytesIO(data), row_limit=most + 1, encoding=encoding, output_format="dict")
         _check_size(layout, max(map(len, columns.values()), default=0))
-        return _grid({name: _statistical_cells(values, name, layout) for name, values in columns.items()})
+        return _grid(list(columns), [_statistical_cells(values, name, layout) for name, values in columns.items()])
 
     with parsing(kind):
         if suffix == ".xpt" and len(data) % _TRANSPORT_RECORD:  # It states no count of rows that would show the loss.
@@ -100,7 +111,9 @@ def _cell(value: object) -> Cell:
             return text_cell(value.decode())
         except UnicodeDecodeError:
             return _NOT_PLAIN
-    return value if value is None or isinstance(value, int | float | Decimal) else DATE
+    if value is None or isinstance(value, int | float | Decimal):
+        return value
+    return DATE if isinstance(value, date | time) else _NOT_PLAIN
 
 
 def _shortened(cells: list[Cell]) -> list[Cell]:
@@ -110,6 +123,6 @@ def _shortened(cells: list[Cell]) -> list[Cell]:
     return [cell if text is None else float(text) for cell, text in zip(cells, texts, strict=True)]
 
 
-def _grid(columns: Mapping[str, list[Cell]]) -> Grid:
-    rows = (Row(number, cells) for number, cells in enumerate(zip(*columns.values(), strict=True), start=1))
-    return Grid(filled_rows(rows), header=Row(0, list(columns)))
+def _grid(names: list[str], columns: list[list[Cell]]) -> Grid:
+    rows = (Row(number, cells) for number, cells in enumerate(zip(*columns, strict=True), start=1))
+    return Grid(filled_rows(rows), header=Row(0, names))

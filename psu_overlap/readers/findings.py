@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from polars.exceptions import PanicException
-
 from psu_overlap.errors import Fault
 
 SETTINGS_FILE = "redesign.toml"
@@ -61,7 +59,7 @@ def parsing(kind: str) -> Iterator[None]:
         yield
     except UnreadableError:
         raise
-    except (Exception, PanicException) as error:
+    except Exception as error:
         cause = f"it cannot be read as {kind}. It may be damaged, incomplete or locked with a password: save it again."
         raise UnreadableError("damaged_file", cause) from error
 

@@ -10,6 +10,7 @@ from psu_overlap.readers.findings import Findings, quoted
 from psu_overlap.readers.grid import Cell
 
 _SPACES = r"[ \u00a0\u2009\u202f'’]"
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,%"}  # As East Asian keyboards type them.
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -32,7 +33,7 @@ def number(cell: Cell, mark: str) -> Decimal | None:
     (Decimal('1234.50'), Decimal('0.125'))
     """
     if isinstance(cell, str):
-        value = Decimal(cell) if cell.isdecimal() else _parse(cell, mark)
+        value = Decimal(cell) if cell.isdecimal() else _parse(cell.translate(_FULL_WIDTH), mark)
     elif isinstance(cell, float):
         value = Decimal(repr(cell).removesuffix(".0"))
     elif isinstance(cell, int | Decimal) and not isinstance(cell, bool):
@@ -68,11 +69,13 @@ class _Evidence:
         self.examples: dict[str, str] = {}
         self.doubtful: list[str] = []
         for text in cells:
-            if not isinstance(text, str) or ("." not in text and "," not in text):
+            if not isinstance(text, str) or text.isdecimal():
                 continue
-            marks = [mark for mark in _GRAMMARS if _GRAMMARS[mark].fullmatch(text)]
+            if "." not in (narrow := text.translate(_FULL_WIDTH)) and "," not in narrow:
+                continue
+            marks = [mark for mark in _GRAMMARS if _GRAMMARS[mark].fullmatch(narrow)]
             if len(marks) == 2 and is_probability:  # A probability has no thousands.
-                marks = [mark for mark in marks if mark in text]
+                marks = [mark for mark in marks if mark in narrow]
             if len(marks) == 2:
                 self.doubtful.append(text)
             elif marks:

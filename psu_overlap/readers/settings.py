@@ -1,5 +1,6 @@
 """The settings of `redesign.toml`."""
 
+import re
 import tomllib
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
@@ -71,8 +72,8 @@ class TableSettings(_FileSettings):
     pad: dict[str, _Widths] = Field(
         default={}, description="like { psu = 5 } or { psu = [2, 3] }, with widths up to 40"
     )
-    header_row: PositiveInt | None = Field(default=None, description="a row's number")
-    last_row: PositiveInt | None = Field(default=None, description="a row's number")
+    header_row: PositiveInt | None = Field(default=None, description="a row's number, without quotes")
+    last_row: PositiveInt | None = Field(default=None, description="a row's number, without quotes")
     skip_rows: Annotated[list[PositiveInt], BeforeValidator(_as_list)] = Field(
         default=[], description="a list of row numbers"
     )
@@ -95,7 +96,8 @@ class Settings:
 def parse_settings(data: bytes, findings: Findings) -> Settings:
     """Parse the file, and report every setting that is unknown or has a wrong value."""
     try:
-        document = tomllib.loads(data.decode(marked_encoding(data) or "utf-8"))
+        text = data.decode(marked_encoding(data) or "utf-8")
+        document = tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
     except UnicodeError as error:
         raise UnreadableError("settings", "the text is not UTF-8. Save the file as UTF-8.") from error
     except (ValueError, RecursionError) as error:

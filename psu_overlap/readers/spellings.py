@@ -1,6 +1,7 @@
 """Catch one id written in two ways, such as 1001 and 01001, which would pass for two PSUs that do not overlap."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -58,12 +59,12 @@ def _id_column(name: str, columns: Columns, findings: Findings) -> _IdColumn:
 
 
 def _gist(text: str) -> str:
-    """What is left of an id when letter case, leading zeros and a number's notation are set aside."""
+    """What is left of an id when letter case, leading zeros, notation and a final stop are set aside."""
     if text.isdecimal():
         return text.lstrip("0") or "0"
     if power := _POWER_OF_TEN.fullmatch(text.lower()):
         return power[1] + "0" * int(power[2])
-    return _LEADING_ZEROS.sub("", text.casefold()).removesuffix(".0")
+    return _LEADING_ZEROS.sub("", unicodedata.normalize("NFKC", text).casefold()).removesuffix(".0").rstrip(".")
 
 
 def _check_look_alikes(columns: list[_IdColumn]) -> set[_IdColumn]:

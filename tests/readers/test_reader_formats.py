@@ -67,6 +67,15 @@ def test_other_parquet_columns_may_hold_anything(tmp_path):
     assert values(read(tmp_path)) == [("a", 1.0)]
 
 
+def test_damage_inside_a_parquet_file_prints_nothing(tmp_path, capfd):
+    save(path := tmp_path / "initial_psus.parquet")
+    data = path.read_bytes()
+    for position in range(4, len(data), 11):
+        path.write_bytes(data[:position] + b"\0" + data[position + 1 :])
+        read(tmp_path)
+    assert capfd.readouterr() == ("", "")
+
+
 def test_names_cut_short_by_sas_are_recognised(tmp_path):
     frame = pl.DataFrame({"PSU": ["a"], "PROBABIL": [0.25]})
     pyreadstat.write_xport(frame, tmp_path / "initial_psus.xpt", file_format_version=5)

@@ -51,7 +51,7 @@ def test_ids_that_differ_by_letter_case_never_become_no_overlap(tmp_path):
     assert column(read(tmp_path, "psu,size\nx,1\nY,1\n", 'id_case = "upper"'), "psu") == ["X", "Y"]
 
 
-@pytest.mark.parametrize(("initial", "new"), [("A-01", "A-1"), ("100000", "1e+05")])
+@pytest.mark.parametrize(("initial", "new"), [("A-01", "A-1"), ("100000", "1e+05"), ("South", "South.")])
 def test_other_spellings_of_one_id_are_a_fault(tmp_path, initial, new):
     only_fault(read(tmp_path, f"psu,size\n{initial},1\n", new_psus=f"psu,size\n{new},1\n"), "id_spelling")
 

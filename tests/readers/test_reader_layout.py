@@ -80,6 +80,19 @@ def test_a_last_row_that_could_be_data_is_kept(tmp_path, last):
     assert column(reading, "psu")[-1] == last.split(",")[0]
 
 
+def test_a_last_row_with_an_id_and_no_number_is_not_taken_for_a_footnote(tmp_path):
+    crosswalk = "name,initial_psu,new_psu,size\nKane,01001,X,1\nPrince of Wales,02201,,\n"
+    reading = read(tmp_path, "psu,size\nKane,1\nWill,2\nDe Kalb,\n", crosswalk=crosswalk)
+    assert column(reading, "psu") == ["Kane", "Will", "De Kalb"]
+    assert column(reading, "initial_psu", "crosswalk") == ["01001", "02201"]
+
+
+def test_a_row_of_units_names_the_setting_that_skips_it(tmp_path):
+    text = "psu,size\ncode,people\na,1\n"
+    assert "skip_rows" in only_fault(read(tmp_path, text), "unreadable_number").cause
+    assert values(read(tmp_path, text, "[initial_psus]\rskip_rows =\u00a02")) == [("a", 1)]
+
+
 def test_data_above_the_header_is_not_taken_for_a_title(tmp_path):
     text = "01005,Nord,5,1\n" + TEXT
     assert rules(read(tmp_path, text)) == [("row_above_header", 1)]
