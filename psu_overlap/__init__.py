@@ -1,9 +1,29 @@
 """Redraw a survey's sample of areas, keeping as many as possible and every design probability."""
 
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from psu_overlap.errors import InputError, OverlapError, SolveError
+
+if TYPE_CHECKING:
+    from psu_overlap.inputs.prepare import read_redesign
+    from psu_overlap.maths.solve import solve
+
+__all__ = ["InputError", "OverlapError", "SolveError", "read_redesign", "solve"]
+__version__ = "0.1.0"
 
 # Python started in a checkout finds this folder before the installed package. There, `sql`, `flows` and the other
 # subpackages lie beside it.
 _checkout = Path(__file__).parent.parent
 if (_checkout / "pyproject.toml").is_file() and (_checkout / "sql" / "__init__.py").is_file():
     __path__.append(str(_checkout))
+
+_HOMES = {"read_redesign": "psu_overlap.inputs.prepare", "solve": "psu_overlap.maths.solve"}
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that the command line starts at once."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'psu_overlap' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -3,13 +3,28 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from psu_overlap.wording import grouped, plural, strata
+
 
 class OverlapError(Exception):
     """A problem with the input, the options or the database."""
 
+    def for_logs(self) -> str:
+        """The message, without anything that could reveal which PSUs are in sample."""
+        return str(self)
+
+
+class StorageError(OverlapError):
+    """The database cannot be used: it is busy, full, damaged or not ours."""
+
 
 class SolveError(OverlapError):
     """One stratum has no plan: the method does not suit it, it is too large, or its solve went wrong."""
+
+    def __init__(self, message: str, remedy: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.remedy = tuple(remedy)
+        """The options with which `rerun` would get past the cause."""
 
 
 @dataclass(frozen=True)
@@ -39,5 +54,32 @@ class InputError(OverlapError):
         super().__init__(self.faults)
 
     def __str__(self) -> str:
-        count = "1 fault" if len(self.faults) == 1 else f"{len(self.faults):,} faults"
-        return "\n".join([f"The input has {count}.", *(f"  {fault}" for fault in self.faults)])
+        lines = dict.fromkeys(f"  {fault}" for fault in self.faults)  # one file can feed several tables
+        return "\n".join([f"The input has {plural(len(lines), 'fault')}.", *lines])
+
+    def for_logs(self) -> str:
+        lines = list(dict.fromkeys(f"  {fault}" for fault in self.faults if not fault.is_confidential))[:50]
+        if any(fault.is_confidential for fault in self.faults):
+            lines.append("  The column `selected` is at fault. Its rows are confidential.")
+        return "\n".join(["The input was refused. `psu-overlap check` lists every fault.", *lines])
+
+
+class RedrawError(OverlapError):
+    """The command would replace draws, and `--redraw` was not given."""
+
+    def __init__(self, reasons: dict[str, str]) -> None:
+        self.reasons = reasons
+        super().__init__(reasons)
+
+    def __str__(self) -> str:
+        lines = [f"  {reason}: {', '.join(ids)}" for reason, ids in grouped(self.reasons).items()]
+        return "\n".join([f"This would replace the draw in {strata(len(self.reasons))}.", *lines, self._ADVICE])
+
+    def for_logs(self) -> str:
+        # Which strata a change of `selected` concerns says where the initial sample lies.
+        return f"This would replace existing draws. {self._ADVICE}"
+
+    _ADVICE = (
+        "Nothing was changed. Drawing again until the sample pleases would bias it. If the change is a correction "
+        "that does not depend on the sample drawn, add --redraw; the earlier draws stay in the history."
+    )

@@ -1,0 +1,190 @@
+"""Check a plan against its designs. Nothing here calls the code that builds events or solves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Flags, Floats, Indices, States, compiled
+from psu_overlap.maths.designs import Design, Stratum
+from psu_overlap.maths.partition import find_tree
+from psu_overlap.maths.plans import TOLERANCE, PlanTable
+
+
+class Errors(NamedTuple):
+    """The largest absolute error of each kind."""
+
+    event_probability: float
+    conditional_total: float
+    """Promise 1: for every possible initial sample, the new samples' probabilities add up to 1."""
+    design_probability: float
+    """Promise 2: averaged over the initial design, every new sample has its probability in the new design."""
+    expected_overlap: float
+
+    def faults(self) -> list[str]:
+        causes = (
+            "an event's probability is wrong",
+            "for some initial sample the probabilities of the new samples do not add up to 1",
+            "a new sample does not have its design probability",
+            "the expected overlap is wrong",
+        )
+        pairs = zip(causes, self, strict=True)
+        return [f"{cause} (off by {error:.2g})" for cause, error in pairs if not error <= TOLERANCE]
+
+
+def audit(stratum: Stratum, table: PlanTable, expected_overlap: float) -> Errors:
+    probability = _part_probabilities(stratum, table.states).prod(axis=0)
+    return Errors(
+        event_probability=float(np.abs(probability - table.event_probability).max(initial=0)),
+        conditional_total=_total_error(stratum, table),
+        design_probability=_design_error(stratum.new, table.members, probability[table.events] * table.probability),
+        expected_overlap=abs(_overlap(stratum, table, probability) - expected_overlap),
+    )
+
+
+def spans_initial_strata(stratum: Stratum, states: States) -> bool:
+    """Whether any event needs the joint distribution of two initial strata."""
+    mentioned = [(states[:, columns] != UNASKED).any(axis=1) for columns in stratum.part_columns]
+    return bool(np.any(np.sum(mentioned, axis=0) > 1))
+
+
+def inclusion_probabilities(design: Design, members: Indices) -> Floats:
+    """For each row of positions, the probability that the sample contains them all."""
+    found, step = np.empty(len(members)), max(1, 10**7 // len(design.psus))
+    for start in range(0, len(members), step):
+        chosen = members[start : start + step]
+        states = np.full((len(chosen), len(design.psus)), UNASKED, np.int8)
+        np.put_along_axis(states, chosen, PRESENT, axis=1)
+        found[start : start + step] = _probabilities(design, np.arange(len(design.psus)), states)
+    return found
+
+
+def _total_error(stratum: Stratum, table: PlanTable) -> float:
+    """Prove promise 1 for every initial sample at once, however unlikely it is.
+
+    The events must be the leaves of trees whose missing branches are all impossible. Then one event of each tree
+    holds, and the total lies between the sums of the trees' least and greatest totals.
+    """
+    totals = np.bincount(table.events, table.probability, len(table.states))
+    least = greatest = 0.0
+    is_asked, is_left = table.states != UNASKED, np.ones(len(table.states), bool)
+    while is_left.any():
+        # All leaves of a tree answer its first question, and no two trees ask about the same PSU.
+        first = is_left.argmax()
+        in_tree: Flags = is_left & is_asked[:, is_asked[first]].any(axis=1)
+        in_tree[first] = True
+        tree = find_tree(table.states[in_tree])
+        if not tree.is_complete or (_part_probabilities(stratum, tree.holes) > 0).all(axis=0).any():
+            return 1.0
+        least, greatest = least + totals[in_tree].min(), greatest + totals[in_tree].max()
+        is_left &= ~in_tree
+    return float(np.abs([least - 1, greatest - 1, table.probability.min(initial=0)]).max())
+
+
+def _design_error(design: Design, members: Indices, joint: Floats) -> float:
+    if not len(members) or (np.diff(members, axis=1) <= 0).any():
+        return 1.0
+    rows = np.ascontiguousarray(members).view(f"V{members.shape[1] * members.itemsize}").ravel()
+    _, first, position = np.unique(rows, return_index=True, return_inverse=True)
+    wanted = inclusion_probabilities(design, members[first])
+    # The second term is the design probability of the samples that the plan never draws.
+    return float(np.max([np.abs(np.bincount(position, joint) - wanted).max(), abs(1 - wanted.sum())]))
+
+
+def _overlap(stratum: Stratum, table: PlanTable, probability: Floats) -> float:
+    """Σ over events and new PSUs of P(PSU drawn | event) × P(event, and a PSU that it intersects was in sample)."""
+    psus, size = len(stratum.new.psus), table.members.shape[1]
+    cells, position = np.unique((table.events[:, np.newaxis] * psus + table.members).ravel(), return_inverse=True)
+    drawn = np.bincount(position, np.repeat(table.probability, size), len(cells))
+    links = stratum.links()
+    total, step = 0.0, max(1, 10**7 // (1 + links.shape[1]))
+    for start in range(0, len(cells), step):
+        events, new_psus = np.divmod(cells[start : start + step], psus)
+        states, is_linked = table.states[events], links[new_psus]
+        can_miss = ~(is_linked & (states == PRESENT)).any(axis=1)
+        states[is_linked] = ABSENT
+        missed = np.zeros(len(events))
+        missed[can_miss] = _part_probabilities(stratum, states[can_miss]).prod(axis=0)
+        total += (drawn[start : start + step] * (probability[events] - missed)).sum()
+    return float(total)
+
+
+def _part_probabilities(stratum: Stratum, states: States) -> Floats:
+    """Initial strata × rows: the probability of what each row says about each initial stratum."""
+    factors = np.empty((len(stratum.initial), len(states)))
+    for part, (design, inside) in enumerate(zip(stratum.initial, stratum.touching, strict=True)):
+        factors[part] = _probabilities(design, inside, states[:, stratum.part_columns[part]])
+    return factors
+
+
+def _probabilities(design: Design, inside: Indices, states: States) -> Floats:
+    """The probability of each row of `states`, whose columns are the PSUs at positions `inside`."""
+    # Row 0 says nothing, and gives the constant that the weights are divided by.
+    states = np.ascontiguousarray(np.vstack([np.zeros((1, len(inside)), np.int8), states]))
+    if design.pairs:
+        column = np.full(len(design.psus), -1)
+        column[inside] = np.arange(len(inside))
+        weights = _sum_pairs(column[design.pairs.members], design.pairs.probability, states)
+    else:
+        outside = np.delete(design.probabilities, inside)
+        weights = _sum_sampford(design.probabilities[inside], outside, design.draws, states)
+    return np.asarray(weights[1:] / weights[0])
+
+
+@compiled
+def _repeats(states: States, row: int) -> bool:
+    is_same = row > 0
+    for column in range(states.shape[1] if row else 0):
+        is_same &= states[row, column] == states[row - 1, column]
+    return is_same
+
+
+@compiled
+def _sum_pairs(pairs: Indices, probability: Floats, states: States) -> Floats:
+    sums = np.zeros(len(states))
+    for row in range(len(states)):
+        if _repeats(states, row):
+            sums[row] = sums[row - 1]
+            continue
+        present = 0
+        for column in range(states.shape[1]):
+            present += states[row, column] == PRESENT
+        for pair in range(len(pairs)):
+            a = states[row, pairs[pair, 0]] if pairs[pair, 0] >= 0 else UNASKED
+            b = states[row, pairs[pair, 1]] if pairs[pair, 1] >= 0 else UNASKED
+            if a != ABSENT and b != ABSENT and a + b == present:
+                sums[row] += probability[pair]
+    return sums
+
+
+@compiled
+def _sum_sampford(inside: Floats, outside: Floats, draws: int, states: States) -> Floats:
+    """Sampford's design by its definition: one PSU is drawn in proportion to p, and the others to p / (1 - p).
+
+    Every term is multiplied by Π (1 - p), so that none overflows. `led[k]` adds up the sets of k PSUs that have their
+    first draw, and `unled[k]` those that do not.
+    """
+    sums, start = np.zeros(len(states)), np.zeros((2, draws + 1))
+    led, unled = np.zeros(draws + 1), np.zeros(draws + 1)
+    unled[0] = 1.0
+    for row in range(-1, len(states)):
+        if _repeats(states, row):
+            sums[row] = sums[row - 1]
+            continue
+        is_possible = True
+        for at in range(len(outside) if row < 0 else len(inside)):
+            p, state = (outside[at], UNASKED) if row < 0 else (inside[at], states[row, at])
+            if p == 1:
+                is_possible &= state != ABSENT
+                continue
+            taken, left = (0.0 if state == ABSENT else p), (0.0 if state == PRESENT else 1 - p)
+            for k in range(draws, 0, -1):
+                led[k] = left * led[k] + taken * (led[k - 1] + (1 - p) * unled[k - 1])
+                unled[k] = left * unled[k] + taken * unled[k - 1]
+            unled[0] *= left
+        if row >= 0 and is_possible:
+            sums[row] = led[draws] if draws else unled[0]
+        for k in range(draws + 1):
+            if row < 0:
+                start[0, k], start[1, k] = led[k], unled[k]
+            led[k], unled[k] = start[0, k], start[1, k]
+    return sums

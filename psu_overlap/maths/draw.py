@@ -1,0 +1,26 @@
+"""Draw a stratum's new sample from its conditional probabilities."""
+
+import bisect
+import itertools
+
+from psu_overlap.errors import OverlapError
+from psu_overlap.maths.designs import digest
+from psu_overlap.maths.plans import TOLERANCE, Sample
+
+
+def random_number(seed: int, stratum: str, designs_checksum: str) -> float:
+    """A uniform number in [0, 1).
+
+    The designs are hashed in, so that a seed used again at the next redesign does not repeat the number that drew
+    what is by then the initial sample.
+    """
+    return int(digest("draw", seed, stratum, designs_checksum)[:13], 16) / 16**13
+
+
+def draw(conditional: dict[Sample, float], seed: int, stratum: str, designs_checksum: str) -> Sample:
+    """The first sample, in order of ids, at which the cumulative probability passes the stratum's random number."""
+    samples = sorted(conditional)
+    cumulative = list(itertools.accumulate(conditional[sample] for sample in samples))
+    if not samples or not abs(cumulative[-1] - 1) <= TOLERANCE:
+        raise OverlapError(f"Stratum {stratum}: the plan's probabilities for the initial sample do not add up to 1.")
+    return samples[bisect.bisect_right(cumulative[:-1], random_number(seed, stratum, designs_checksum))]

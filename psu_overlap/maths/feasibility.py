@@ -1,0 +1,104 @@
+"""Whether a method suits a stratum and fits the limits. Nothing large is allocated to find out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from psu_overlap.errors import SolveError
+from psu_overlap.maths.designs import Stratum
+from psu_overlap.maths.refinement import MOST_SPLITS
+from psu_overlap.maths.size import count_events, count_initial_samples
+from psu_overlap.methods import MAX_VARIABLES, NEED_INDEPENDENCE, ONLY_MAXIMISE
+
+# However few the variables, these are held in memory one by one.
+MOST_EVENTS = 600_000
+MOST_SAMPLES = 2_000_000
+MOST_CELLS = 200_000_000
+"""Events and samples, each times its number of PSUs."""
+
+_BEST_FIRST = ("reduced", "refined", "optimal", "keyfitz", "ernst86", "perkins", "independent")
+
+
+class Size(NamedTuple):
+    events: int
+    samples: int
+
+    @property
+    def variables(self) -> int:
+        return self.events * self.samples
+
+
+def problem_size(stratum: Stratum, method: str, depth: int | None = None) -> Size:
+    """The most events that the method would use, and the possible new samples."""
+    if stratum.new.is_self_representing or method == "independent":
+        events = 1
+    elif method == "optimal":
+        events = count_initial_samples(stratum)
+    elif method == "ernst86":
+        events = max(1, sum(count_events(stratum, columns, len(columns)) for columns in stratum.part_columns))
+    elif method in ONLY_MAXIMISE:
+        events = len(stratum.initial_psus) + len(stratum.initial) + 1
+    else:
+        matched = np.flatnonzero(stratum.matched_to >= 0)
+        events = count_events(stratum, matched, stratum.new.sample_size if depth is None else depth)
+        if method == "refined":
+            events = min(events + MOST_SPLITS, count_initial_samples(stratum))
+    return Size(events, stratum.new.sample_count)
+
+
+def obstacle(stratum: Stratum, method: str, depth: int | None, max_variables: int) -> str | None:
+    """Why the method cannot solve the stratum, if it cannot."""
+    if stratum.new.is_self_representing:
+        return None
+    return _unsuited(stratum, method) or _too_large(stratum, problem_size(stratum, method, depth), max_variables)
+
+
+def require_feasible(
+    stratum: Stratum, method: str, objective: str, depth: int | None, max_variables: int, *, is_dependent: bool = False
+) -> None:
+    cause = obstacle(stratum, method, depth, max_variables)
+    if cause is None:
+        return
+    barred = {method, *(ONLY_MAXIMISE if objective == "min" else ()), *(NEED_INDEPENDENCE if is_dependent else ())}
+    others = [
+        other for other in _BEST_FIRST if other not in barred and not obstacle(stratum, other, None, max_variables)
+    ]
+    if not is_dependent and "reduced" not in others:
+        fitting = (d for d in (3, 2, 1) if not obstacle(stratum, "reduced", d, max_variables))
+        others = [f"reduced --depth {d}" for d in fitting][:1] + others
+    advice = f"These fit: {', '.join(others)}." if others else "No method fits this limit: the stratum must be smaller."
+    remedy = ["--method", *others[0].split()] if others else []
+    needed = problem_size(stratum, method, depth).variables
+    if not obstacle(stratum, method, depth, needed):
+        remedy = ["--max-variables", str(max(needed, MAX_VARIABLES))]
+    raise SolveError(f"Stratum {stratum.id}: {method} {cause}. {advice}", remedy)
+
+
+def _unsuited(stratum: Stratum, method: str) -> str | None:
+    if method not in ONLY_MAXIMISE:
+        return None
+    if stratum.new.sample_size > 1 or any(design.draws > 1 for design in stratum.initial):
+        return "needs one PSU per stratum in both designs"
+    if method == "perkins":
+        return "cannot honour weights" if stratum.is_weighted else None
+    if len(stratum.initial) > 1 or any(design.sample_size > 1 for design in stratum.initial):
+        return "needs all the PSUs to come from one initial stratum, with one PSU in sample"
+    return "cannot handle split or merged PSUs" if stratum.is_redefined else None
+
+
+def _too_large(stratum: Stratum, size: Size, max_variables: int) -> str | None:
+    needs = (
+        f"is too large, with {_count(size.variables)} variables "
+        f"({_count(size.events)} events × {_count(size.samples)} possible new samples)"
+    )
+    if size.variables > max_variables:
+        return f"{needs}, above --max-variables {max_variables}"
+    cells = size.events * (len(stratum.new.psus) + len(stratum.initial_psus)) + size.samples * stratum.new.sample_size
+    if size.events > MOST_EVENTS or size.samples > MOST_SAMPLES or cells > MOST_CELLS:
+        return f"{needs}, more events or samples than can be held in memory"
+    return None
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if number < 10**18 else f"about 10^{math.log10(number):.0f}"

@@ -1,0 +1,144 @@
+"""Find an event's most valuable samples without looking at most of them.
+
+A sample's *value* to an event is the gain of its members less its price (its dual). Go through the PSUs from the
+greatest gain down, and through each PSU's samples from the cheapest up. No sample left can gain more than the PSU and
+its next neighbours together, so each list is dropped as soon as that bound, less the price, is too small.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psu_overlap.maths.arrays import Floats, Indices, compiled
+
+TAKEN = -1e6
+"""The gain of a PSU whose samples have all been seen, which keeps them from being counted twice."""
+
+
+class PriceLists(NamedTuple):
+    """For each PSU, the samples that contain it, cheapest first."""
+
+    start: Indices
+    sample: Indices
+    price: Floats
+    members: Indices
+    lowest: float
+
+
+class Picks(NamedTuple):
+    """The best samples of each event and the best events of each sample, best first and padded with -1."""
+
+    of_event: Indices
+    of_sample: Indices
+
+    def arcs(self) -> Indices:
+        """The arcs, each numbered event × samples + sample."""
+        samples = len(self.of_sample)
+        by_event = np.arange(len(self.of_event))[:, np.newaxis] * samples + self.of_event
+        by_sample = self.of_sample * samples + np.arange(samples)[:, np.newaxis]
+        return np.concatenate([by_event[self.of_event >= 0], by_sample[self.of_sample >= 0]])
+
+
+def no_picks(events: int, per_event: int, samples: int, per_sample: int) -> Picks:
+    return Picks(np.full((events, per_event), -1), np.full((samples, per_sample), -1))
+
+
+def price_lists(members: Indices, prices: Floats, psus: int) -> PriceLists:
+    start, sample = _by_psu(members, np.argsort(prices, kind="stable"), psus)
+    return PriceLists(start, sample, prices[sample], members[sample], float(prices.min()))
+
+
+@compiled
+def descending(gain: Floats) -> Indices:
+    """Each event's PSUs from the greatest gain down. Neighbouring events are alike, so each starts from the last."""
+    order = np.empty(gain.shape, np.int64)
+    for event in range(len(gain)):
+        for place in range(gain.shape[1]):
+            psu, at = order[event - 1, place] if event else place, place
+            while at > 0 and gain[event, order[event, at - 1]] < gain[event, psu]:
+                order[event, at] = order[event, at - 1]
+                at -= 1
+            order[event, at] = psu
+    return order
+
+
+@compiled
+def arc_gains(gain: Floats, members: Indices, events: Indices, samples: Indices) -> Floats:
+    """The paper's c (3.6), for the given arcs only."""
+    total = np.zeros(len(events))
+    for arc in range(len(events)):
+        for member in range(members.shape[1]):
+            total[arc] += gain[events[arc], members[samples[arc], member]]
+    return total
+
+
+@compiled
+def _by_psu(members: Indices, cheapest_first: Indices, psus: int) -> tuple[Indices, Indices]:
+    start = np.zeros(psus + 1, np.int64)
+    for sample in range(len(members)):
+        for psu in members[sample]:
+            start[psu + 1] += 1
+    for psu in range(psus):
+        start[psu + 1] += start[psu]
+    filled, samples = start.copy(), np.empty(start[psus], np.int64)
+    for sample in cheapest_first:
+        for psu in members[sample]:
+            samples[filled[psu]] = sample
+            filled[psu] += 1
+    return start, samples
+
+
+@compiled
+def _offer(ranks: Floats, partners: Indices, row: int, rank: float, partner: int) -> None:
+    """Keep `partner` among the few best of `row`."""
+    at = ranks.shape[1] - 1
+    while at > 0 and ranks[row, at - 1] < rank:
+        ranks[row, at], partners[row, at] = ranks[row, at - 1], partners[row, at - 1]
+        at -= 1
+    ranks[row, at], partners[row, at] = rank, partner
+
+
+@compiled
+def price_arcs(
+    gain: Floats, order: Indices, lists: PriceLists, worth: Floats, margin: float, places: int, picks: Picks
+) -> Floats:
+    """Rank the arcs whose value exceeds `worth - margin`, and return each event's greatest value, at least `worth`.
+
+    Only samples that contain one of an event's first `places` PSUs are looked at. The best few arcs of each event and
+    of each sample are left in `picks`.
+    """
+    psus, size = gain.shape[1], lists.members.shape[1]
+    start, members, prices, samples = lists.start, lists.members, lists.price, lists.sample
+    of_event, of_sample = picks.of_event, picks.of_sample
+    event_ranks, sample_ranks = np.full(of_event.shape, -np.inf), np.full(of_sample.shape, -np.inf)
+    best, left = worth.copy(), np.empty(psus)
+    for event in range(len(gain)):
+        for psu in range(psus):
+            left[psu] = gain[event, psu]
+        floor = worth[event] - margin
+        for place in range(min(places, psus - size + 1)):
+            bound = 0.0
+            for member in range(size):
+                bound += gain[event, order[event, place + member]]
+            if bound - lists.lowest <= floor:
+                break
+            psu = order[event, place]
+            for at in range(start[psu], start[psu + 1]):
+                if bound - prices[at] <= floor:
+                    break
+                value = -prices[at]
+                for member in range(size):
+                    value += left[members[at, member]]
+                if value <= floor:
+                    continue
+                best[event] = max(best[event], value)
+                sample = samples[at]
+                # Ties abound. If every event broke them the same way, each round would add the same few samples.
+                scatter = (event * 40503 + sample * 9973) * 2654435761 >> 12 & 1023
+                rank = value - worth[event] + 1e-12 * scatter
+                if rank > event_ranks[event, -1]:
+                    _offer(event_ranks, of_event, event, rank, sample)
+                if rank > sample_ranks[sample, -1]:
+                    _offer(sample_ranks, of_sample, sample, rank, event)
+            left[psu] = TAKEN
+    return best

@@ -1,0 +1,50 @@
+"""How many events there are, counted before anything is built."""
+
+import math
+
+import numpy as np
+
+from psu_overlap.maths.arrays import Indices
+from psu_overlap.maths.designs import Stratum
+
+
+def count_initial_samples(stratum: Stratum) -> int:
+    """The paper's m* (Theorem 2.1), for any sample sizes and with certainty PSUs."""
+    columns = len(stratum.initial_psus)
+    return count_events(stratum, np.arange(columns), columns)
+
+
+def count_events(stratum: Stratum, columns: Indices, depth: int) -> int:
+    """At most how many events the first `depth` PSUs in sample among `columns` give.
+
+    The count is too high only where a listed design leaves pairs out, or where the ordering cannot reach every set of
+    exactly `depth` PSUs.
+    """
+    is_asked = np.zeros(len(stratum.initial_psus), bool)
+    is_asked[columns] = True
+    flags, starts = is_asked.tolist(), stratum.part_start.tolist()
+    # Entry k of each list counts the sets of k PSUs: `whole` those that can be all that was in sample, and
+    # `partial` those that can be among what was.
+    total, whole, partial = 1, [1], [1]
+    for design, part, start in zip(stratum.initial, stratum.touching, starts, strict=False):
+        asked = [p for at, p in enumerate(design.probabilities[part].tolist(), start) if flags[at] and p > 0]
+        certain = asked.count(1.0)
+        inside = len(asked) - certain
+        fewest = design.draws - (len(design.uncertain) - inside)
+        ways = [math.comb(inside, k) for k in range(min(design.draws, inside, depth) + 1)]
+        complete = [way * (k >= fewest) for k, way in enumerate(ways)]
+        total *= sum(complete)
+        if depth < len(columns):
+            whole = _product(whole, [0] * certain + complete, depth)
+            certain_ways = [math.comb(certain, k) for k in range(min(certain, depth) + 1)]
+            partial = _product(partial, _product(ways, certain_ways, depth), depth)
+    return sum(whole[:depth]) + sum(partial[depth:]) if depth < len(columns) else total
+
+
+def _product(left: list[int], right: list[int], degree: int) -> list[int]:
+    """The product of two polynomials up to a degree, in integers that cannot overflow."""
+    product = [0] * min(len(left) + len(right) - 1, degree + 1)
+    for i, a in enumerate(left):
+        for j, b in enumerate(right[: len(product) - i]):
+            product[i + j] += a * b
+    return product

@@ -1,0 +1,146 @@
+"""The transportation problem (3.1)-(3.3), solved without building it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psu_overlap.errors import SolveError
+from psu_overlap.maths.arrays import Floats, Indices
+from psu_overlap.maths.designs import Samples
+from psu_overlap.maths.network import Flow, Network, Solver, network_simplex, or_tools
+from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
+
+UNITS = 2**52
+"""Probabilities are moved in whole units, this many to 1."""
+GAP = 2e-7
+"""The duality gap at which pricing stops."""
+NOISE = 2e-9
+"""An arc must improve on the duals by more than this, which is above the rounding of OR-Tools' costs."""
+OR_TOOLS_VARIABLES = 10_000
+"""OR-Tools solves problems up to this size, and POT's network simplex, which is faster, the larger ones."""
+
+
+class Coupling(NamedTuple):
+    """A solution, as arcs in order of event and then sample."""
+
+    events: Indices
+    samples: Indices
+    conditional: Floats
+    """P(sample | event)."""
+    value: float
+    bound: float
+    """No solution has a greater value: the prices prove it."""
+    prices: Floats
+    """The duals of the samples."""
+
+
+class Hint(NamedTuple):
+    """What a similar problem's solution suggests: its prices, a good sample for each event, and arcs to start from."""
+
+    prices: Floats
+    sample_of_event: Indices
+    arcs: Indices
+
+
+def transport(
+    gain: Floats, probability: Floats, samples: Samples, *, hint: Hint | None = None, solver: Solver | None = None
+) -> Coupling:
+    """Maximise Σ x[e, s] Σ gain[e, t] over the members t of s, where x ≥ 0 has the two margins given.
+
+    `gain` is events × PSUs, between 0 and 1. The solve starts from a few arcs, prices all the others against the
+    duals, adds the best and repeats until the duality gap is below `GAP`. Ernst and Ikeda (1993), section 3.1.
+
+    >>> one_of_two = Samples(np.array([[0], [1]]), np.array([0.5, 0.5]))
+    >>> round(transport(np.eye(2), np.array([0.2, 0.8]), one_of_two).value, 9)
+    0.7
+    """
+    events, count, members = len(probability), len(samples.probability), samples.members
+    solver = solver or (or_tools if events * count <= OR_TOOLS_VARIABLES else network_simplex)
+    supply, demand, order = units(probability), units(samples.probability), descending(gain)
+    psus, size = gain.shape[1], members.shape[1]
+
+    if hint is None:
+        arcs = first_arcs(gain, order, members)
+    else:
+        picks = no_picks(events, 3, count, 4)
+        worth = arc_gains(gain, members, np.arange(events), hint.sample_of_event) - hint.prices[hint.sample_of_event]
+        price_arcs(gain, order, price_lists(members, hint.prices, psus), worth, 0.02, psus, picks)
+        arcs = _distinct(np.concatenate([hint.arcs, picks.arcs()]))
+
+    while True:
+        sources, sinks = np.divmod(arcs, count)
+        flow = solver(_with_hub(supply, demand, sources, sinks, arc_gains(gain, members, sources, sinks), size + 1.0))
+        level = flow.sink_dual[count]
+        worth, prices = size + 1.0 - flow.source_dual[:events] - level, level - flow.sink_dual[:count]
+        picks = no_picks(events, 3, count, 4)
+        best = price_arcs(gain, order, price_lists(members, prices, psus), worth, -NOISE, psus, picks)
+        bound = float((probability * best).sum() + (samples.probability * prices).sum()) + NOISE
+
+        sources, sinks, amount = _without_hub(flow, events, count)
+        conditional = amount / supply[sources]
+        value = float((probability[sources] * conditional * arc_gains(gain, members, sources, sinks)).sum())
+        if bound - value < GAP:
+            return Coupling(sources, sinks, conditional, value, bound, prices)
+        known, arcs = len(arcs), _distinct(np.concatenate([arcs, picks.arcs()]))
+        if len(arcs) == known:
+            raise SolveError(f"The solver stalled at a duality gap of {bound - value:.1e}.")
+
+
+def first_arcs(gain: Floats, order: Indices, members: Indices) -> Indices:
+    """With no duals yet: among the samples that hold one of an event's best PSUs, those that lose it least."""
+    size, picks = members.shape[1], no_picks(len(gain), 3, len(members), 4)
+    worth = np.take_along_axis(gain, order[:, :size], axis=1).sum(axis=1)
+    lists = price_lists(members, np.zeros(len(members)), gain.shape[1])
+    price_arcs(gain, order, lists, worth, size + 1.0, size + 1, picks)
+    return _distinct(picks.arcs())
+
+
+def units(probability: Floats) -> Indices:
+    """Whole units that add up to `UNITS`. Each gets at least one, so the least likely event still has a valid row."""
+    whole = np.maximum(1, np.rint(probability * (UNITS / probability.sum()))).astype(np.int64)
+    whole[whole.argmax()] += UNITS - whole.sum()
+    return whole
+
+
+def _distinct(arcs: Indices) -> Indices:
+    arcs.sort()
+    return np.concatenate([arcs[:1], arcs[1:][arcs[1:] != arcs[:-1]]])
+
+
+def _with_hub(supply: Indices, demand: Indices, sources: Indices, sinks: Indices, gain: Floats, top: float) -> Network:
+    """The arcs, and a hub through which any event reaches any sample for no gain.
+
+    The hub makes every set of arcs feasible, and it keeps the duals between 0 and the greatest gain, which saves most
+    of the rounds. It is one more source and one more sink, joined to each other.
+    """
+    events, count = len(supply), len(demand)
+    return Network(
+        supply=np.append(supply, UNITS),
+        demand=np.append(demand, UNITS),
+        sources=np.concatenate([sources, np.arange(events), np.full(count + 1, events)]),
+        sinks=np.concatenate([sinks, np.full(events, count), np.arange(count + 1)]),
+        cost=np.concatenate([top - gain, np.full(events + count + 1, top)]),
+    )
+
+
+def _without_hub(flow: Flow, events: int, count: int) -> tuple[Indices, Indices, Indices]:
+    """Pair off what enters the hub with what leaves it. No gain is negative, so the value cannot fall."""
+    from_hub, to_hub = flow.sources == events, flow.sinks == count
+    direct, entering, leaving = ~from_hub & ~to_hub, to_hub & ~from_hub, from_hub & ~to_hub
+    entered, left = np.cumsum(flow.amount[entering]), np.cumsum(flow.amount[leaving])
+    cuts = _distinct(np.concatenate([[0], entered, left]))
+    paired = flow.sources[entering][np.searchsorted(entered, cuts[1:])] * count
+    paired += flow.sinks[leaving][np.searchsorted(left, cuts[1:])]
+    arcs, amount = add_up(
+        np.concatenate([flow.sources[direct] * count + flow.sinks[direct], paired]),
+        np.concatenate([flow.amount[direct], np.diff(cuts)]).astype(float),
+    )
+    return arcs // count, arcs % count, amount.astype(np.int64)
+
+
+def add_up(arcs: Indices, amount: Floats) -> tuple[Indices, Floats]:
+    """The distinct arcs in order, each with the sum of its amounts."""
+    order = np.argsort(arcs, kind="stable")
+    arcs = arcs[order]
+    first = np.flatnonzero(np.concatenate([[True], arcs[1:] != arcs[:-1]]))
+    return arcs[first], np.add.reduceat(amount[order], first)

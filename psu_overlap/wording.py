@@ -1,0 +1,27 @@
+"""Small phrases for messages."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+_Label = TypeVar("_Label")
+
+
+def plural(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def strata(count: int) -> str:
+    return plural(count, "stratum", "strata")
+
+
+def listing(ids: Sequence[str], most: int = 8) -> str:
+    shown = ", ".join(ids[:most])
+    return shown if len(ids) <= most else f"{shown} and {len(ids) - most:,} more"
+
+
+def grouped(labels: Mapping[str, _Label]) -> dict[_Label, list[str]]:
+    """The ids that have each label, in order."""
+    groups: dict[_Label, list[str]] = {}
+    for key in sorted(labels):
+        groups.setdefault(labels[key], []).append(key)
+    return groups
