@@ -1,0 +1,58 @@
+"""Turn a valid input into a redesign, with Appendix C's matching."""
+
+from os import PathLike
+from pathlib import Path
+
+import polars as pl
+
+from psu_overlap.errors import InputError
+from psu_overlap.inputs import notes
+from psu_overlap.inputs.checks import Evidence, find_faults, gather
+from psu_overlap.inputs.redesign import Frames, Redesign
+from psu_overlap.readers import read_tables
+from psu_overlap.sql import in_memory, query
+
+
+def read_redesign(source: str | PathLike[str]) -> Redesign:
+    """Read and check a folder of tables, a workbook or a `redesign.toml`. Raises `InputError` with every fault."""
+    evidence = gather(read_tables(Path(source)))
+    if faults := find_faults(evidence):
+        raise InputError(faults)
+    return prepare(evidence)
+
+
+def prepare(evidence: Evidence) -> Redesign:
+    psus, strata, pairs = [], [], []
+    for design, workings in evidence.designs.items():
+        label = pl.lit(design).alias("design")
+        fitted = {"given_probability": pl.col("probability"), "probability": pl.col("fitted")}
+        own = {"weight": pl.col("weight").fill_null(1)} if design == "new" else {"is_selected": pl.col("selected")}
+        psus.append(workings.psus.select(label, "stratum", "psu", "size", **fitted, **own))
+        strata.append(workings.strata.select(label, "stratum", "sample_size", "checksum"))
+        pairs.append(workings.pairs.select(label, "stratum", psu_a="low", psu_b="high", **fitted))
+    all_psus = pl.concat(psus, how="diagonal").sort("design", "stratum", "psu")
+    crosswalk = evidence.crosswalk.drop("row").sort(pl.all())
+    intersections = _match(all_psus, crosswalk, "crosswalk" in evidence.reading.tables)
+    all_pairs = pl.concat(pairs).sort("design", "stratum", "psu_a", "psu_b")
+    return Redesign(
+        Frames(all_psus, pl.concat(strata), all_pairs, crosswalk, intersections),
+        assumptions=tuple(notes.assumptions(evidence)),
+        warnings=tuple(notes.warnings(evidence, intersections)),
+    )
+
+
+def _match(psus: pl.DataFrame, crosswalk: pl.DataFrame, has_crosswalk: bool) -> pl.DataFrame:
+    """Give each new PSU in turn its best initial PSU that no other in its stratum has taken."""
+    with in_memory() as connection:
+        connection.register("psus", psus)
+        connection.register("crosswalk", crosswalk)
+        candidates = connection.sql(query("match_candidates"), params={"has_crosswalk": has_crosswalk}).pl()
+    taken: set[tuple[str, str]] = set()
+    served: set[str] = set()
+    is_match = []
+    for stratum, new_psu, initial_psu in candidates.select("stratum", "new_psu", "initial_psu").iter_rows():
+        is_match.append(new_psu not in served and (stratum, initial_psu) not in taken)
+        if is_match[-1]:
+            served.add(new_psu)
+            taken.add((stratum, initial_psu))
+    return candidates.with_columns(is_match=pl.Series(is_match, dtype=pl.Boolean)).sort("new_psu", "initial_psu")
