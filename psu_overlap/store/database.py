@@ -1,0 +1,191 @@
+"""Open the database, briefly.
+
+A DuckDB writer locks out every other process, and a reader locks out writers. So no connection stays open while strata
+are solved, every write is one transaction, and a lock is waited out.
+"""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from psu_overlap.errors import StorageError
+from psu_overlap.locks import attempts, try_lock
+from psu_overlap.sql import SETTINGS, query
+
+Connection = duckdb.DuckDBPyConnection
+Row = dict[str, Any]
+
+FORMAT = 1
+"""The version of the tables and views. `sql/format_N.sql` takes a database from format N - 1 to N."""
+VIEWS = ("views_inputs", "views_results", "views_history")
+LOCK_WAIT_SECONDS = 20.0
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[Connection]:
+    require(path)
+    with _plainly(path), _connect(path, read_only=True) as connection:
+        _check_format(connection, path)
+        yield connection
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[Connection]:
+    """One transaction, on a database that exists. The caller holds `exclusive`."""
+    with _plainly(path), _connect(path, read_only=False) as connection:
+        _check_format(connection, path)
+        connection.begin()
+        yield connection
+        connection.commit()
+
+
+def exists(path: Path) -> bool:
+    """An empty file counts as no database. Any other file that is not a DuckDB database is refused."""
+    with _plainly(path):
+        if not path.exists() or (path.is_file() and path.stat().st_size == 0):
+            return False
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(12)[8:] == b"DUCK":
+                    return True
+    raise _not_ours(path)
+
+
+def require(path: Path) -> None:
+    if not exists(path):
+        raise StorageError(f"There is no database {path}. `psu-overlap run` makes one.")
+
+
+def require_usable(path: Path) -> None:
+    """Refuse a foreign, newer or busy file, or a place where none can be made."""
+    if not exists(path) and not path.resolve().parent.is_dir():
+        raise StorageError(f"Cannot make {path}: there is no folder {path.parent}.")
+    if is_in_use(path):
+        raise _busy(path)
+    if exists(path):
+        with reading(path):
+            pass
+
+
+def create(path: Path) -> None:
+    """Build the database under another name, so that a half-made one is never found. Only its owner can read it."""
+    path = path.resolve()
+    draft = path.with_name(f"{path.name}.new")
+    logs = [file.with_name(f"{file.name}.wal") for file in (draft, path)]
+    with _plainly(path):
+        for leftover in draft, *logs:
+            leftover.unlink(missing_ok=True)
+        try:
+            with duckdb.connect(draft, config=SETTINGS) as connection:
+                draft.chmod(0o600)
+                connection.begin()
+                for name in *(f"format_{version}" for version in range(1, FORMAT + 1)), *VIEWS:
+                    connection.execute(query(name))
+                connection.commit()
+                connection.checkpoint()
+            draft.replace(path)
+        finally:
+            for leftover in draft, logs[0]:
+                leftover.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Be the only run on this database. The system frees the lock however the process ends."""
+    require_usable(path)
+    with _plainly(path):
+        lock = os.open(_lock_path(path), os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        if not any(try_lock(lock, fcntl.LOCK_EX) for _ in attempts(1.0)):
+            raise _busy(path)
+        yield
+    finally:
+        os.close(lock)
+
+
+def is_in_use(path: Path) -> bool:
+    """Whether a run holds the database now."""
+    try:
+        with _lock_path(path).open("rb") as lock:
+            return not try_lock(lock.fileno(), fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+def rows(connection: Connection, sql: str, parameters: Sequence[object] | Mapping[str, object] = ()) -> list[Row]:
+    result = connection.execute(sql, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, values, strict=True)) for values in result.fetchall()]
+
+
+def current_settings(connection: Connection, path: Path) -> Row:
+    if settings := rows(connection, "select * from stored_settings"):
+        return settings[0]
+    raise StorageError(f"{path} holds no redesign yet. Start with `psu-overlap run`.")
+
+
+def next_id(connection: Connection, table: str, column: str) -> int:
+    return int(rows(connection, f"select coalesce(max({column}), 0) + 1 as id from {table}")[0]["id"])
+
+
+def insert(connection: Connection, table: str, new_rows: Any) -> None:
+    """Append a list of rows, a polars frame or an Arrow table, by column name."""
+    import pyarrow as pa
+
+    if len(new_rows):
+        connection.register("new_rows", pa.Table.from_pylist(new_rows) if isinstance(new_rows, list) else new_rows)
+        connection.execute(f"insert into {table} by name select * from new_rows")
+        connection.unregister("new_rows")
+
+
+def _lock_path(path: Path) -> Path:
+    return Path(f"{path.resolve()}.lock")
+
+
+def _connect(path: Path, *, read_only: bool) -> Connection:
+    for _ in attempts(LOCK_WAIT_SECONDS):
+        try:
+            return duckdb.connect(path.resolve(), read_only=read_only, config=SETTINGS)
+        except duckdb.Error as error:
+            is_locked = isinstance(error, duckdb.ConnectionException | duckdb.ResourceInUseException)
+            if not is_locked and "Could not set lock" not in str(error):
+                raise
+    raise StorageError(f"{path} is open in another program. Close it there, and give the same command again.")
+
+
+def _check_format(connection: Connection, path: Path) -> None:
+    try:
+        found = rows(connection, "select version from stored_format where application = 'psu-overlap'")
+    except (duckdb.CatalogException, duckdb.BinderException):
+        found = []
+    if not found:
+        raise _not_ours(path)
+    if found[0]["version"] > FORMAT:
+        raise StorageError(
+            f"{path} has format {found[0]['version']}, from a newer psu-overlap; this one reads format {FORMAT}. "
+            "Upgrade psu-overlap. The file was not changed."
+        )
+
+
+def _busy(path: Path) -> StorageError:
+    return StorageError(f"Another run is working on {path}. Wait for it to end; `psu-overlap status` shows it.")
+
+
+def _not_ours(path: Path) -> StorageError:
+    return StorageError(f"{path} is not a psu-overlap database. It was not changed. Give --db another name.")
+
+
+@contextlib.contextmanager
+def _plainly(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, duckdb.OperationalError, duckdb.FatalException, duckdb.PermissionException) as error:
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error).splitlines()[0]
+        if any(words in cause for words in ("No space left", "File too large", "quota exceeded")):
+            cause = "the disk is full. Free some space, and give the same command again"
+        raise StorageError(f"Cannot use {path}: {cause.rstrip('.')}. What was stored before is kept.") from None

@@ -1,0 +1,24 @@
+"""What a worker is given, and what it gives back. Neither says which PSUs are in sample."""
+
+from typing import NamedTuple
+
+from psu_overlap.maths.bounds import Bounds
+from psu_overlap.maths.designs import Stratum
+from psu_overlap.maths.plans import Plan
+
+
+class Job(NamedTuple):
+    stratum: Stratum
+    method: str
+    objective: str
+    depth: int | None
+    is_dependent: bool
+    max_variables: int
+    timeout: float | None
+
+
+class Solved(NamedTuple):
+    plan: Plan
+    bounds: Bounds
+    audit_error: float
+    seconds: float

@@ -1,0 +1,172 @@
+-- One row per stratum and event.
+create or replace view events as
+select
+    target.stratum,
+    event.event,
+    event.present,
+    event.absent,
+    event.probability
+from stored_events as event
+inner join stored_targets as target on event.plan = target.plan;
+
+-- One row per stratum, event and new sample of positive probability.
+create or replace view conditional_selection as
+select
+    target.stratum,
+    entry.event,
+    entry.sample,
+    entry.probability
+from stored_entries as entry
+inner join stored_targets as target on entry.plan = target.plan;
+
+-- One row per PSU drawn.
+create or replace view selection as
+select
+    target.stratum,
+    drawn.psu,
+    drawn.probability,
+    drawn.is_retained
+from stored_drawn_psus as drawn
+inner join stored_targets as target on drawn.draw = target.draw;
+
+-- One row per pair of PSUs drawn in the same stratum, with the new design's probability of drawing both.
+create or replace view selection_pairs as
+select
+    a.stratum,
+    a.psu as psu_a,
+    b.psu as psu_b,
+    coalesce(pair.probability, a.probability * b.probability) as probability
+from selection as a
+inner join selection as b on a.stratum = b.stratum and a.psu < b.psu
+inner join stored_targets as target on a.stratum = target.stratum
+left join stored_drawn_pairs as pair on target.draw = pair.draw and a.psu = pair.psu_a and b.psu = pair.psu_b;
+
+-- One row per stratum and event that holds for the initial sample. Empty without `selected`.
+create or replace view held_events as
+select
+    events.stratum,
+    events.event,
+    events.present,
+    events.absent,
+    events.probability
+from events
+inner join initial_samples as known on events.stratum = known.stratum
+where list_has_all(known.selected, events.present) and not list_has_any(events.absent, known.selected);
+
+-- One row per solved stratum. A bound is null where its theorem does not apply.
+create or replace view bounds as
+select
+    target.stratum,
+    if(settings.has_dependent_initial_strata, plan.dependent_upper_bound, plan.upper_bound) as upper_bound,
+    if(settings.has_dependent_initial_strata, plan.dependent_upper_bound, plan.sum_of_minima) as sum_of_minima,
+    assuming_independence.mu_1,
+    assuming_independence.mu_2,
+    assuming_independence.lambda_plain,
+    assuming_independence.lambda_prime,
+    assuming_independence.independent_overlap as theorem_4_1,
+    assuming_independence.theorem_4_2,
+    assuming_independence.theorem_4_3_a,
+    assuming_independence.theorem_4_3_b,
+    assuming_independence.theorem_4_4_a,
+    assuming_independence.theorem_4_4_b,
+    assuming_independence.section_5_2
+from stored_targets as target
+inner join stored_plans as plan on target.plan = plan.plan
+cross join stored_settings as settings
+left join stored_plans as assuming_independence
+    on target.plan = assuming_independence.plan and not settings.has_dependent_initial_strata;
+
+-- One row per new stratum.
+create or replace view stratum_overlap as
+with retained as (
+    select
+        stratum,
+        count(*) filter (where is_retained) as realised_overlap
+    from selection
+    group by stratum
+)
+
+select
+    target.stratum,
+    case
+        when target.plan is not null then 'solved'
+        when target.error is not null then 'failed'
+        else 'pending'
+    end as status,
+    target.method,
+    strata.psus,
+    strata.sample_size,
+    strata.is_self_representing,
+    plan.expected_overlap,
+    plan.independent_overlap,
+    bounds.upper_bound,
+    case
+        when plan.optimum_bound is not null and not settings.has_dependent_initial_strata
+            then least(plan.optimum_bound, plan.upper_bound)
+    end as optimum_bound,
+    retained.realised_overlap,
+    plan.run as solved_in_run,
+    plan.seconds,
+    target.error,
+    target.objective,
+    target.depth,
+    plan.variables,
+    plan.duality_gap
+from stored_targets as target
+cross join stored_settings as settings
+inner join strata on target.stratum = strata.stratum and strata.design = 'new'
+left join stored_plans as plan on target.plan = plan.plan
+left join bounds on target.stratum = bounds.stratum
+left join retained on target.stratum = retained.stratum;
+
+-- One row. Totals and means are over the solved strata that are not self-representing, unless their name says so.
+create or replace view summary as
+with counts as (
+    select
+        count(*) as strata,
+        count(*) filter (where status = 'solved') as solved_strata,
+        count(*) filter (where status = 'failed') as failed_strata,
+        count(*) filter (where status = 'pending') as pending_strata,
+        count(*) filter (where is_self_representing) as self_representing_strata,
+        coalesce(sum(sample_size) filter (where is_self_representing), 0)::bigint as self_representing_psus,
+        sum(expected_overlap) filter (where is_self_representing) as self_representing_expected_overlap,
+        sum(realised_overlap) filter (where is_self_representing)::bigint as self_representing_realised_overlap
+    from stratum_overlap
+),
+
+totals as (
+    select
+        count(*) as overlapped_strata,
+        coalesce(sum(sample_size), 0)::bigint as sample_psus,
+        sum(expected_overlap) as expected_overlap,
+        sum(independent_overlap) as independent_overlap,
+        sum(upper_bound) as upper_bound,
+        if(count(optimum_bound) = count(*), sum(optimum_bound), null) as optimum_bound,
+        sum(realised_overlap)::bigint as realised_overlap
+    from stratum_overlap
+    where status = 'solved' and not is_self_representing
+)
+
+select
+    counts.strata,
+    counts.solved_strata,
+    counts.failed_strata,
+    counts.pending_strata,
+    totals.overlapped_strata,
+    totals.sample_psus,
+    totals.expected_overlap,
+    totals.independent_overlap,
+    totals.upper_bound,
+    totals.optimum_bound,
+    totals.realised_overlap,
+    totals.expected_overlap / totals.overlapped_strata as mean_expected_overlap,
+    totals.independent_overlap / totals.overlapped_strata as mean_independent_overlap,
+    totals.upper_bound / totals.overlapped_strata as mean_upper_bound,
+    totals.optimum_bound / totals.overlapped_strata as mean_optimum_bound,
+    totals.realised_overlap / totals.overlapped_strata as mean_realised_overlap,
+    counts.self_representing_strata,
+    counts.self_representing_psus,
+    counts.self_representing_expected_overlap,
+    counts.self_representing_realised_overlap
+from counts
+cross join totals;
