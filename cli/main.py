@@ -1,0 +1,47 @@
+"""The entry point."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from psu_overlap.cli.parser import build_parser
+from psu_overlap.errors import OverlapError
+from psu_overlap.offline import stay_offline
+
+# Each command is the function of its name, in a module that is imported only when it is needed.
+_MODULES = {
+    "init": "inputs",
+    "check": "inputs",
+    "compare": "comparing",
+    "run": "running",
+    "rerun": "running",
+    "serve": "serving",
+    "ui": "serving",
+    "status": "results",
+    "verify": "results",
+    "report": "results",
+    "export": "results",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    stay_offline()
+    try:
+        command = getattr(import_module(f"psu_overlap.cli.{_MODULES[arguments.command]}"), arguments.command)
+        status: int = command(arguments)
+        sys.stdout.flush()
+    except OverlapError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        is_resumable = arguments.command in ("run", "rerun")
+        print(
+            "Stopped." + " What was finished is stored, and the same command resumes." * is_resumable, file=sys.stderr
+        )
+        return 130
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status

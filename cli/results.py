@@ -1,0 +1,61 @@
+"""The commands that read a database: `status`, `verify`, `report` and `export`."""
+
+from argparse import Namespace
+
+from psu_overlap.cli.tables import print_table
+from psu_overlap.store import database
+from psu_overlap.wording import plural, strata
+
+
+def status(arguments: Namespace) -> int:
+    from psu_overlap.store.summary import read_summary
+
+    with database.reading(arguments.db) as connection:
+        database.current_settings(connection, arguments.db)
+        states = database.rows(connection, "select * from stratum_overlap order by stratum")
+        last = database.rows(connection, "select * from runs order by run desc limit 1")[0]
+        summary = read_summary(connection)
+    print_table(states, ["stratum", "status", "method", "psus", "expected_overlap", "solved_in_run", "seconds"])
+    for state in states:
+        if state["error"]:
+            print(state["error"])
+    is_killed = last["status"] == "running" and not database.is_in_use(arguments.db)
+    ending = "interrupted" if is_killed else last["status"]
+    print(f"\nRun {last['run']}, started {last['started_at']:%Y-%m-%d %H:%M} UTC: {ending}.")
+    print(*summary.expected(), sep="\n")
+    if ending != "running" and summary.totals["solved_strata"] < summary.totals["strata"]:
+        print("`psu-overlap rerun` solves the failed and pending strata.")
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    from psu_overlap.maths.plans import TOLERANCE
+    from psu_overlap.store import verification
+
+    found = verification.verify(arguments.db)
+    print(f"Recomputed {plural(found.plans, 'plan')} and {plural(found.draws, 'draw')} from the stored designs.")
+    labels = "event probabilities", "conditional probabilities add up to 1", "design probabilities", "expected overlap"
+    for label, error in zip(labels, found.largest, strict=True):
+        print(f"  {label:<40}{error:.1e}")
+    print(f"Largest error: {found.largest_error:.1e} (allowed: {TOLERANCE:.0e}).")
+    if found.without_plan:
+        print(f"The redesign is not complete: there is no plan to check for {strata(found.without_plan)}.")
+    print(
+        *found.faults, f"Found {plural(len(found.faults), 'fault')}." if found.faults else "No fault found.", sep="\n"
+    )
+    return 1 if found.faults else 0
+
+
+def report(arguments: Namespace) -> int:
+    from psu_overlap.report import write_report
+
+    write_report(arguments.db, arguments.out, is_redacted=arguments.redact)
+    print(f"Wrote {arguments.out}. " + ("It reveals no sample." if arguments.redact else "It reveals the sample."))
+    return 0
+
+
+def export(arguments: Namespace) -> int:
+    from psu_overlap.export import export_views
+
+    print(*export_views(arguments.db, arguments.out, arguments.format), sep="\n")
+    return 0

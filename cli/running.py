@@ -1,0 +1,141 @@
+"""`run` and `rerun`."""
+
+import contextlib
+import dataclasses
+import gc
+import os
+import signal
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from psu_overlap.cli.server import Server, prefect_server
+from psu_overlap.errors import OverlapError, StorageError
+from psu_overlap.options import SEED_VARIABLE, Options, given_seed
+from psu_overlap.store import database
+
+if TYPE_CHECKING:
+    from psu_overlap.store.runs import Run
+    from psu_overlap.tasks.watching import Watcher
+
+RECORDING_SECONDS = 10
+"""How long to wait for the server to record one more task run."""
+
+
+def run(arguments: Namespace) -> int:
+    parameters = flow_parameters(arguments)
+    with prefect_server() as server:
+        with _importing():
+            import psu_overlap.expectations.runner  # noqa: F401 - while the server starts
+            from psu_overlap.flows import overlap_flow
+        return _watch(server, lambda: overlap_flow(arguments.source, arguments.db, **parameters))
+
+
+def rerun(arguments: Namespace) -> int:
+    database.require(arguments.db)
+    parameters = flow_parameters(arguments)
+    with prefect_server() as server:
+        with _importing():
+            from psu_overlap.flows import rerun_flow
+        return _watch(server, lambda: rerun_flow(arguments.db, **parameters))
+
+
+def flow_parameters(arguments: Namespace) -> dict[str, Any]:
+    """The options that were given. What can be refused without a server is refused here."""
+    names = (field.name for field in dataclasses.fields(Options))
+    parameters = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    Options(**parameters).check()
+    if getattr(arguments, "seed", None) is not None:
+        os.environ[SEED_VARIABLE] = str(arguments.seed)
+    given_seed()
+    if "source" in arguments and not arguments.source.exists():
+        raise OverlapError(
+            f"There is no input {arguments.source}. Give a folder of tables, a workbook or a .toml file."
+        )
+    database.require_usable(arguments.db)
+    return parameters
+
+
+@contextlib.contextmanager
+def _importing() -> Iterator[None]:
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI still gets every line
+    # These imports make millions of objects that all stay. Looking for garbage among them costs seconds.
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _watch(server: Server, flow: Callable[[], object]) -> int:
+    from prefect.exceptions import TerminationSignal
+
+    from psu_overlap.cli.progress import progress_bar
+    from psu_overlap.tasks.discretion import WithheldError
+    from psu_overlap.tasks.publish import StrataFailedError
+    from psu_overlap.tasks.watching import Watcher, watcher
+
+    server.wait_until_ready()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    watching = Watcher()
+    watcher.set(watching)
+    try:
+        with progress_bar() as watching.on_progress, contextlib.suppress(StrataFailedError):
+            flow()
+    except WithheldError as error:
+        raise error.original from None
+    except StorageError as error:
+        if watching.run is None or watching.run.number is None:
+            raise
+        print(error, file=sys.stderr)
+        return 1
+    except TerminationSignal:
+        raise KeyboardInterrupt from None
+    finally:
+        _wait_for_records(watching, patience=1.5 if sys.exception() else RECORDING_SECONDS)
+    assert watching.run is not None
+    return _print_outcome(watching.run)
+
+
+def _wait_for_records(watching: "Watcher", patience: float) -> None:
+    """Task runs reach the server as events, after the fact. Stopping it sooner would lose them."""
+    from uuid import UUID
+
+    from prefect import get_client
+    from prefect.logging.handlers import APILogHandler
+
+    if watching.run is None or watching.run.flow_run_id is None:
+        return
+    APILogHandler().flush()
+    wanted = {
+        "flow_runs": {"id": {"any_": [str(UUID(watching.run.flow_run_id))]}},
+        "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}},
+    }
+    recorded, deadline = 0, time.monotonic() + patience
+    with get_client(sync_client=True) as client:
+        while recorded < watching.task_runs and time.monotonic() < deadline:
+            time.sleep(0.1)
+            if (count := client.request("POST", "/task_runs/count", json=wanted).json()) > recorded:
+                recorded, deadline = count, time.monotonic() + patience
+
+
+def _print_outcome(run: "Run") -> int:
+    from psu_overlap.store.summary import read_summary, rerun_commands
+    from psu_overlap.wording import strata
+
+    for message in run.messages:
+        label = {"assumption": "Note: ", "warning": "Warning: "}.get(message["kind"], "")
+        print(label + message["message"], file=sys.stderr if message["kind"] == "warning" else sys.stdout, flush=True)
+    with database.reading(run.database) as connection:
+        summary = read_summary(connection)
+    print(f"\nRun {run.number} solved {strata(run.solved)}. The results are in {run.database}.")
+    print(*summary.expected(), *summary.realised(), *summary.remarks(), sep="\n", flush=True)
+    if not run.failures:
+        return 0
+    causes = [str(run.failures[stratum]) for stratum in sorted(run.failures)]
+    commands = rerun_commands(run.database, run.failures)
+    print(f"\n{strata(len(causes))} failed.", *causes, "To solve again:", *commands, sep="\n", file=sys.stderr)
+    return 1

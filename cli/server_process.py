@@ -1,0 +1,48 @@
+"""The Prefect server's process. Its arguments are the Prefect home, a listening socket and the lock on its port."""
+
+import fcntl
+import gc
+import os
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+
+import uvicorn
+
+STOP_SECONDS = 3
+
+
+def main() -> None:
+    home, listener, record = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+
+    def create_app() -> object:
+        from prefect.server.api.server import create_app
+
+        app = create_app(final=True)
+        gc.freeze()
+        gc.enable()
+        return app
+
+    # Start-up makes millions of objects that all stay. Looking for garbage among them costs seconds.
+    gc.disable()
+    server = uvicorn.Server(uvicorn.Config(create_app, factory=True, log_level="warning", timeout_graceful_shutdown=1))
+
+    def stop_when_unused() -> None:
+        users = (home / "server.users").open("a")
+        fcntl.flock(users, fcntl.LOCK_EX)  # kept to the end, so that a newcomer waits and then starts its own
+        os.ftruncate(record, 0)
+        server.should_exit = True
+        while gc.isenabled() and not server.started:  # not in the middle of migrating Prefect's database
+            time.sleep(0.05)
+        time.sleep(STOP_SECONDS)
+        os._exit(0)
+
+    threading.Thread(target=stop_when_unused, daemon=True).start()
+    server.run([socket.socket(fileno=listener)])
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""`serve` and `ui`: the two commands that run until they are stopped."""
+
+import contextlib
+import os
+import signal
+import sys
+import webbrowser
+from argparse import Namespace
+
+from psu_overlap.cli.running import flow_parameters
+from psu_overlap.cli.server import Server, prefect_server
+
+
+def ui(arguments: Namespace) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt), prefect_server(arguments.port) as server:
+        server.wait_until_ready()
+        address = _announce(server, arguments.port)
+        # Without a display, the browser that Python finds would take over this terminal.
+        has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+        if has_display and not arguments.no_browser:
+            webbrowser.open(address)
+        while server.port is not None:
+            signal.pause()
+    return 0
+
+
+def serve(arguments: Namespace) -> int:
+    parameters = flow_parameters(arguments)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("PREFECT_RUNNER_POLL_FREQUENCY", "2")
+    with contextlib.suppress(KeyboardInterrupt), prefect_server(arguments.port) as server:
+        from psu_overlap.flows.deployments import deployments, serve_deployments
+
+        both = deployments(arguments.source.resolve(), arguments.db.resolve(), arguments.cron, parameters)
+        server.wait_until_ready()
+        print(f"Serving {arguments.source} on the schedule {arguments.cron!r} (UTC), into {arguments.db}.")
+        if arguments.redraw:
+            print("Warning: with --redraw, every scheduled run may replace draws.", file=sys.stderr)
+        _announce(server, arguments.port)
+        serve_deployments(both)
+    return 0
+
+
+def _announce(server: Server, wanted_port: int | None) -> str:
+    if server.port is None:
+        from prefect.settings import get_current_settings
+
+        address = get_current_settings().ui_url or server.api_url
+        print(f"The Prefect UI of the server at PREFECT_API_URL is at {address}", flush=True)
+        return address
+    if wanted_port not in (None, 0, server.port):
+        print(f"The server was running already, so it keeps its port and not {wanted_port}.")
+    address = server.api_url.removesuffix("/api")
+    print(f"The Prefect UI is at {address} (Ctrl-C to stop)", flush=True)
+    return address

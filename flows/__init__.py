@@ -1,0 +1,9 @@
+"""The Prefect flows behind `psu-overlap run` and `psu-overlap rerun`."""
+
+from psu_overlap.offline import stay_offline
+
+stay_offline()
+
+from psu_overlap.flows.overlap import overlap_flow, rerun_flow  # noqa: E402 - Prefect reads its settings on import
+
+__all__ = ["overlap_flow", "rerun_flow"]

@@ -1,0 +1,93 @@
+"""The two flows. Their parameters are stored by Prefect and make the form in its UI, so the seed is not among them."""
+
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+
+from psu_overlap.methods import MAX_VARIABLES, Method, Objective
+from psu_overlap.options import Options
+from psu_overlap.tasks.discretion import discreetly
+from psu_overlap.tasks.prepare import choose_strata, ingest, match_psus, store_inputs, validate
+from psu_overlap.tasks.publish import publish, recorded, require_no_failure
+from psu_overlap.tasks.solve import solve_and_store, solvers
+
+
+@flow(name="psu-overlap", persist_result=False, retries=0)
+@discreetly
+def overlap_flow(
+    source: Path,
+    database: Path = Path("overlap.duckdb"),
+    *,
+    method: Method | None = None,
+    objective: Objective | None = None,
+    depth: int | None = None,
+    redraw: bool = False,
+    dependent_initial_strata: bool = False,
+    workers: int | None = None,
+    timeout: float | None = None,
+    max_variables: int = MAX_VARIABLES,
+    dask: str | None = None,
+) -> dict[str, Any]:
+    """Solve and draw every stratum whose inputs or options changed.
+
+    Args:
+        source: A folder of tables, a workbook or a redesign.toml.
+        database: The DuckDB file that holds the redesign.
+        method: Leave empty to keep each stratum's method.
+        objective: Leave empty to keep each stratum's objective.
+        depth: How many PSUs of the initial sample to condition on.
+        redraw: Allow existing draws to be replaced.
+        dependent_initial_strata: The initial strata were not drawn independently.
+        workers: Worker processes. Leave empty for one on each core.
+        timeout: Seconds allowed for one stratum.
+        max_variables: The most events × possible new samples in one stratum.
+        dask: The address of a Dask scheduler to solve on.
+    """
+    options = Options(method, objective, depth, redraw, dependent_initial_strata, workers, timeout, max_variables, dask)
+    with recorded("run", database, options) as run, solvers(options) as runner:
+        evidence = validate(run, ingest(run, source))
+        work = store_inputs(run, match_psus(run, evidence))
+        solve_and_store(run, work, runner)
+        summary = publish(run)
+        require_no_failure(run)
+    return summary
+
+
+@flow(name="psu-overlap-rerun", persist_result=False, retries=0)
+@discreetly
+def rerun_flow(
+    database: Path,
+    strata: list[str] | None = None,
+    *,
+    method: Method | None = None,
+    objective: Objective | None = None,
+    depth: int | None = None,
+    redraw: bool = False,
+    workers: int | None = None,
+    timeout: float | None = None,
+    max_variables: int = MAX_VARIABLES,
+    dask: str | None = None,
+) -> dict[str, Any]:
+    """Solve some strata again, from the database alone.
+
+    Args:
+        database: The DuckDB file that holds the redesign.
+        strata: Leave empty for the failed and pending strata.
+        method: Leave empty to keep each stratum's method.
+        objective: Leave empty to keep each stratum's objective.
+        depth: How many PSUs of the initial sample to condition on.
+        redraw: Allow existing draws to be replaced.
+        workers: Worker processes. Leave empty for one on each core.
+        timeout: Seconds allowed for one stratum.
+        max_variables: The most events × possible new samples in one stratum.
+        dask: The address of a Dask scheduler to solve on.
+    """
+    options = Options(
+        method, objective, depth, redraw, False, workers, timeout, max_variables, dask, tuple(strata or ())
+    )
+    with recorded("rerun", database, options) as run, solvers(options) as runner:
+        solve_and_store(run, choose_strata(run), runner)
+        summary = publish(run)
+        require_no_failure(run)
+    return summary

@@ -1,0 +1,64 @@
+"""From the input files to the list of strata to solve."""
+
+from pathlib import Path
+
+from prefect import get_run_logger
+
+from psu_overlap.errors import InputError
+from psu_overlap.inputs.checks import Evidence, gather
+from psu_overlap.inputs.prepare import prepare
+from psu_overlap.inputs.redesign import Redesign
+from psu_overlap.readers import read_tables
+from psu_overlap.store.runs import Run
+from psu_overlap.store.targets import Work, adopt_input, adopt_options
+from psu_overlap.tables import Reading
+from psu_overlap.tasks import artifacts
+from psu_overlap.tasks.discretion import stage
+
+
+@stage
+def ingest(run: Run, source: Path) -> Reading:
+    reading = read_tables(source)
+    run.note_files(reading)
+    return reading
+
+
+@stage
+def validate(run: Run, reading: Reading) -> Evidence:
+    from psu_overlap.expectations import runner  # seconds to import, and a rerun has no use for it
+
+    evidence = gather(reading)
+    run.validations, faults = runner.validate(evidence)
+    artifacts.validation(run.validations)
+    if faults:
+        raise InputError(faults)
+    return evidence
+
+
+@stage
+def match_psus(run: Run, evidence: Evidence) -> Redesign:
+    redesign = prepare(evidence)
+    for kind, messages in ("assumption", redesign.assumptions), ("warning", redesign.warnings):
+        for message in messages:
+            run.say(kind, message)
+    return redesign
+
+
+@stage
+def store_inputs(run: Run, redesign: Redesign) -> Work:
+    return _announce(run, adopt_input(run, redesign))
+
+
+@stage
+def choose_strata(run: Run) -> Work:
+    return _announce(run, adopt_options(run))
+
+
+def _announce(run: Run, work: Work) -> Work:
+    logger = get_run_logger()
+    for message in run.messages:
+        if message["kind"] != "assumption":
+            is_confidential = message["is_confidential"]
+            logger.warning("%s", "Draws were replaced: see the database." if is_confidential else message["message"])
+    logger.info("Run %d has %d of %d strata to solve.", run.number, len(work.jobs), len(work.redesign.strata))
+    return work

@@ -1,0 +1,96 @@
+"""The start and the end of a run: its lock, its record and its summary."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from uuid import UUID
+
+from prefect import get_client, get_run_logger
+from prefect.exceptions import ObjectNotFound
+from prefect.runtime import flow_run
+from prefect.states import Crashed
+
+from psu_overlap.errors import InputError, OverlapError, StorageError
+from psu_overlap.options import Options, given_seed
+from psu_overlap.store import database
+from psu_overlap.store.database import Row
+from psu_overlap.store.runs import Run, finish_run, record_run, unfinished_flow_runs
+from psu_overlap.store.summary import read_summary
+from psu_overlap.tasks import artifacts
+from psu_overlap.tasks.discretion import WithheldError, stage
+from psu_overlap.tasks.watching import watcher
+from psu_overlap.wording import listing, strata
+from psu_overlap.workers.lifetime import SERVE_VARIABLE, end_with
+
+
+class StrataFailedError(OverlapError):
+    """Some strata have no plan. All the others are stored."""
+
+
+@contextlib.contextmanager
+def recorded(command: str, path: Path, options: Options) -> Iterator[Run]:
+    """Hold the database for one run, and leave a record of how the run ended."""
+    if serve := os.environ.get(SERVE_VARIABLE):
+        end_with(int(serve))
+    options.check()
+    run = Run(command, path, options, given_seed() if command == "run" else None, flow_run.get_id())
+    watcher.get().run = run
+    if command == "rerun":
+        database.require(path)
+    with database.exclusive(path):
+        _mark_killed_runs(run)
+        try:
+            yield run
+        except StrataFailedError:
+            raise
+        except BaseException as error:
+            if not isinstance(error, StorageError):
+                with contextlib.suppress(StorageError):  # the first error is the one to report
+                    _record_ending(run, error.original if isinstance(error, WithheldError) else error)
+            raise
+
+
+@stage
+def publish(run: Run) -> Row:
+    with database.writing(run.database) as connection:
+        finish_run(connection, run, "failed" if run.failures else "completed")
+        summary = read_summary(connection)
+    artifacts.summary(summary)
+    artifacts.failed_strata(run.database, run.failures)
+    get_run_logger().info("%s", "\n".join([*summary.expected(), *summary.remarks()]))
+    return {name: value for name, value in summary.totals.items() if "realised" not in name}
+
+
+def require_no_failure(run: Run) -> None:
+    """A flow that only waits for its tasks would end as Completed."""
+    if run.failures:
+        raise StrataFailedError(f"{strata(len(run.failures))} failed: {listing(sorted(run.failures))}.")
+
+
+def _record_ending(run: Run, error: BaseException) -> None:
+    if not database.exists(run.database) or (run.number is None and not isinstance(error, OverlapError)):
+        return
+    with database.writing(run.database) as connection:
+        if run.number is not None:
+            finish_run(connection, run, "failed" if isinstance(error, Exception) else "interrupted")
+        elif isinstance(error, InputError):
+            for fault in error.faults:
+                run.say("fault", str(fault), is_confidential=fault.is_confidential)
+            record_run(connection, run, "refused")
+        else:
+            run.say("fault", str(error), is_confidential=True)
+            record_run(connection, run, "refused")
+
+
+def _mark_killed_runs(run: Run) -> None:
+    """A process that was killed could not tell Prefect, where its flow run would stay Running for ever."""
+    if not database.exists(run.database):
+        return
+    with database.reading(run.database) as connection:
+        killed = set(unfinished_flow_runs(connection)) - {run.flow_run_id}
+    for flow_run_id in map(UUID, killed):
+        with contextlib.suppress(ObjectNotFound), get_client(sync_client=True) as client:
+            state = client.read_flow_run(flow_run_id).state
+            if state and state.is_running():
+                client.set_flow_run_state(flow_run_id, Crashed(message="Its process was killed."), force=True)
