@@ -3,23 +3,22 @@
 import shlex
 import sys
 from argparse import Namespace
-from importlib.resources import files
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from psu_overlap.errors import InputError, OverlapError
+from psu_overlap.errors import InputError
 from psu_overlap.wording import plural, strata
+
+if TYPE_CHECKING:
+    from psu_overlap.inputs.checks import Evidence
+    from psu_overlap.inputs.redesign import Redesign
 
 
 def init(arguments: Namespace) -> int:
-    starters = [file for file in (files("psu_overlap") / "starter").iterdir() if file.name.endswith((".csv", ".toml"))]
-    if taken := sorted(file.name for file in starters if (arguments.folder / file.name).exists()):
-        raise OverlapError(f"{arguments.folder} has {', '.join(taken)} already. Nothing was written.")
-    try:
-        arguments.folder.mkdir(parents=True, exist_ok=True)
-        for file in starters:
-            (arguments.folder / file.name).write_bytes(file.read_bytes())
-    except OSError as error:
-        raise OverlapError(f"Cannot write to {arguments.folder}: {error.strerror}.") from None
-    print(f"Wrote a small generated redesign to {arguments.folder}: {', '.join(sorted(f.name for f in starters))}.")
+    from psu_overlap.starter import write_starter
+
+    names = write_starter(arguments.folder)
+    print(f"Wrote a small generated redesign to {arguments.folder}: {', '.join(names)}.")
     print(f"Next: psu-overlap check {shlex.quote(str(arguments.folder))}")
     return 0
 
@@ -33,29 +32,36 @@ def check(arguments: Namespace) -> int:
     evidence = gather(read_tables(arguments.source))
     for name, table in evidence.reading.tables.items():
         columns = ", ".join(column for column in table.frame.columns if column not in ("row", "decimals"))
-        print(f"{name}: {plural(len(table.frame), 'row')} from {table.origin}, with {columns}")
+        count = plural(len(table.frame), "PSU" if name.endswith("psus") else "row")
+        print(f"{name}: {count} from {table.origin}, with {columns or 'no known column'}")
     results, faults = validate(evidence)
     if faults:
-        print(*(f"Note: {note}" for note in evidence.reading.notes), sep="\n", flush=True)
+        for note in evidence.reading.notes:
+            print(f"Note: {note}")
+        sys.stdout.flush()
         raise InputError(faults)
 
     redesign = prepare(evidence)
+    print(*_understood(evidence, redesign), *(f"Note: {note}" for note in redesign.assumptions), sep="\n", flush=True)
+    for warning in redesign.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    but = f", with {plural(len(redesign.warnings), 'warning')}" if redesign.warnings else ""
+    print(f"The input is valid{but}: all {len(results)} expectations are met.")
+    return 0
+
+
+def _understood(evidence: "Evidence", redesign: "Redesign") -> Iterator[str]:
     for design, workings in evidence.designs.items():
         psus, sample_sizes = workings.psus, workings.strata["sample_size"]
-        whole = (workings.strata["sample_size"] == workings.strata["drawable"]).sum()
+        by_chance = psus.filter(psus["fitted"].is_between(0, 1, closed="none"))["stratum"].n_unique()
         total = f", of total size {psus['size'].sum():,.12g}" if workings.measure == "size" else ""
-        print(
+        yield (
             f"The {design} design has {plural(len(psus), 'PSU')}{total}, in {strata(len(sample_sizes))} "
-            f"({whole:,} self-representing). It draws {sample_sizes.sum():,}, "
+            f"({len(sample_sizes) - by_chance:,} self-representing). It draws {sample_sizes.sum():,}, "
             f"{(psus['fitted'] == 1).sum():,} with certainty."
         )
     pieces, new = redesign.frames.intersections, evidence.designs["new"].psus
-    print(
+    yield (
         f"{pieces['new_psu'].n_unique():,} of the {len(new):,} new PSUs intersect an initial PSU, "
         f"and {pieces['is_match'].sum():,} are matched to one."
     )
-    print(*(f"Note: {note}" for note in redesign.assumptions), sep="\n", flush=True)
-    for warning in redesign.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
-    print(f"The input is valid: all {len(results)} expectations are met.")
-    return 0
