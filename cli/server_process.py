@@ -16,6 +16,7 @@ STOP_SECONDS = 3
 
 def main() -> None:
     home, listener, record = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+    going_on = threading.Lock()
 
     def create_app() -> object:
         from prefect.server.api.server import create_app
@@ -23,6 +24,7 @@ def main() -> None:
         app = create_app(final=True)
         gc.freeze()
         gc.enable()
+        going_on.acquire()
         return app
 
     # Start-up makes millions of objects that all stay. Looking for garbage among them costs seconds.
@@ -33,10 +35,11 @@ def main() -> None:
         users = (home / "server.users").open("a")
         fcntl.flock(users, fcntl.LOCK_EX)  # kept to the end, so that a newcomer waits and then starts its own
         os.ftruncate(record, 0)
-        server.should_exit = True
-        while gc.isenabled() and not server.started:  # not in the middle of migrating Prefect's database
-            time.sleep(0.05)
-        time.sleep(STOP_SECONDS)
+        if not going_on.acquire(blocking=False):  # past its imports, so it may be migrating Prefect's database
+            while not server.started:
+                time.sleep(0.05)
+            server.should_exit = True
+            time.sleep(STOP_SECONDS)
         os._exit(0)
 
     threading.Thread(target=stop_when_unused, daemon=True).start()

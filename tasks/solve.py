@@ -6,7 +6,7 @@ import queue
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, cast
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -14,13 +14,14 @@ from prefect.futures import PrefectFuture
 from prefect.states import State
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from psu_overlap.errors import OverlapError, SolveError
+from psu_overlap.errors import SolveError
 from psu_overlap.options import Options
 from psu_overlap.store.plans import store_results
 from psu_overlap.store.runs import Run
 from psu_overlap.store.targets import Work
 from psu_overlap.tasks import artifacts
-from psu_overlap.tasks.watching import watcher
+from psu_overlap.tasks.cluster import dask_runner
+from psu_overlap.tasks.watching import count_task_runs, watcher
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.pool import Pool, WorkerLostError
 
@@ -65,23 +66,10 @@ def solvers(options: Options) -> Iterator[TaskRunner[Any]]:
     token = _pool.set(pool)
     with contextlib.ExitStack() as stack:
         stack.callback(_pool.reset, token)
-        runner = _cluster(options.dask, stack) if options.dask else None
-        runner = runner or stack.enter_context(ThreadPoolTaskRunner(max_workers=options.worker_count))
+        chosen = dask_runner(options.dask) if options.dask else ThreadPoolTaskRunner[Any](options.worker_count)
+        runner = stack.enter_context(chosen)
         stack.callback(pool.close)  # first, or the runner would wait for solves that nobody wants any more
         yield runner
-
-
-def _cluster(address: str, stack: contextlib.ExitStack) -> TaskRunner[Any]:
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise OverlapError("--dask needs the extra `dask`: install this package as '.[dask]'.") from None
-    runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": 10}))
-    try:
-        runner.client.scheduler_info()
-    except (OSError, ValueError) as error:
-        raise OverlapError(f"No Dask scheduler answers at {address}: {error}.") from None
-    return runner
 
 
 def solve_and_store(run: Run, work: Work, runner: TaskRunner[Any]) -> None:
@@ -96,10 +84,11 @@ def solve_and_store(run: Run, work: Work, runner: TaskRunner[Any]) -> None:
         if waiting and running < 200:
             parcels = [Parcel(job.stratum.id, job) for job in waiting[:-101:-1]]
             del waiting[-100:]
-            for parcel, future in zip(parcels, runner.map(solve_stratum, {"job": parcels}), strict=True):
+            futures = runner.map(cast(Any, solve_stratum), {"job": parcels})
+            for parcel, future in zip(parcels, futures, strict=True):
                 future.add_done_callback(functools.partial(_enqueue, finished, parcel.name, future))
             running += len(parcels)
-            watcher.get().task_runs += len(parcels)
+            count_task_runs(len(parcels))
         with contextlib.suppress(queue.Empty):
             name, future = finished.get(timeout=0.2)
             results[name] = _result(name, future)

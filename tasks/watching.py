@@ -16,3 +16,8 @@ class Watcher:
 
 
 watcher: ContextVar[Watcher] = ContextVar("watcher", default=Watcher())  # noqa: B039 - nobody reads the default
+
+
+def count_task_runs(count: int) -> None:
+    """Tasks call this and never name `watcher`: Dask is sent the whole flow, and cannot take a context variable."""
+    watcher.get().task_runs += count

@@ -2,8 +2,13 @@
 
 import polars as pl
 
+from psu_overlap.errors import StorageError
 from psu_overlap.inputs.redesign import Frames, Redesign
 from psu_overlap.store.database import Connection, insert, next_id, rows
+
+
+class AlteredInputError(StorageError):
+    """Something other than this program has changed the stored designs."""
 
 
 def store_input(connection: Connection, redesign: Redesign) -> int:
@@ -19,4 +24,9 @@ def store_input(connection: Connection, redesign: Redesign) -> int:
 
 def load_input(connection: Connection, number: int) -> Redesign:
     queries = (f"select * exclude (input) from stored_{name} where input = ?" for name in Frames._fields)
-    return Redesign(Frames(*(connection.sql(sql, params=[number]).pl() for sql in queries)))
+    frames = Frames(*(connection.sql(sql, params=[number]).pl() for sql in queries))
+    if rows(connection, "select checksum from stored_inputs where input = ?", [number]) != [
+        {"checksum": frames.checksum()}
+    ]:
+        raise AlteredInputError("The stored designs do not match the checksum that they were stored with.")
+    return Redesign(frames)

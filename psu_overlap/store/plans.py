@@ -25,7 +25,8 @@ def store_results(run: Run, redesign: Redesign, results: Mapping[str, Solved | S
         current = """select target.stratum, target.depth, target.draw, plan.content_checksum
             from stored_targets as target left join stored_plans as plan on target.plan = plan.plan"""
         targets = {row["stratum"]: row for row in rows(connection, current)}
-        first, records, plans = next_id(connection, "stored_plans", "plan"), [], []
+        first, records = next_id(connection, "stored_plans", "plan"), []
+        plans: list[Plan] = []
         for stratum, solved in results.items():
             if isinstance(solved, SolveError):
                 continue

@@ -16,7 +16,7 @@ from psu_overlap.maths.draw import draw
 from psu_overlap.maths.plans import TOLERANCE, PlanTable, conditional_probabilities
 from psu_overlap.store import database
 from psu_overlap.store.database import Row, rows
-from psu_overlap.store.inputs import load_input
+from psu_overlap.store.inputs import AlteredInputError, load_input
 
 
 class Verification(NamedTuple):
@@ -39,19 +39,19 @@ class _UnreadableError(Exception):
 def verify(path: Path) -> Verification:
     with database.reading(path) as connection:
         settings = database.current_settings(connection, path)
-        redesign = load_input(connection, settings["input"])
+        try:
+            redesign = load_input(connection, settings["input"])
+        except AlteredInputError as error:
+            return Verification(0, 0, 0, Errors(*[float("nan")] * 4), [f"{error} No plan can be checked against them."])
         states = {row["stratum"]: row for row in rows(connection, "select * from stratum_overlap")}
         recorded = {row["stratum"]: row["inputs_checksum"] for row in rows(connection, "select * from stored_targets")}
         events, entries, selection, pairs = (
             connection.sql(f"select * from {view}").pl().partition_by("stratum", as_dict=True)
             for view in ("events", "conditional_selection", "selection", "selection_pairs")
         )
-        stored = rows(connection, "select checksum from stored_inputs where input = ?", [settings["input"]])
 
-    faults, errors, draws = [], [Errors(0.0, 0.0, 0.0, 0.0)], 0
-    if stored != [{"checksum": redesign.frames.checksum()}]:
-        faults.append("The stored designs do not match the checksum that they were stored with.")
-    faults += [f"Stratum {name}: it is missing from the results." for name in redesign.strata if name not in states]
+    errors, draws = [Errors(0.0, 0.0, 0.0, 0.0)], 0
+    faults = [f"Stratum {name}: it is missing from the results." for name in redesign.strata if name not in states]
     solved = [name for name in redesign.strata if states.get(name, {}).get("status") == "solved"]
     for name in solved:
         stratum, key = redesign.stratum(name), (name,)

@@ -1,0 +1,49 @@
+"""Connect to a Dask cluster, and make sure that its workers can do the work."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import httpx
+from prefect.settings import get_current_settings
+from prefect.task_runners import TaskRunner
+
+from psu_overlap import __version__
+from psu_overlap.errors import OverlapError
+
+CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def dask_runner(address: str) -> Iterator[TaskRunner[Any]]:
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise OverlapError("--dask needs the extra `dask`: install this package as '.[dask]'.") from None
+    with DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}) as runner:
+        try:
+            client = runner.client
+        except (OSError, ValueError) as error:
+            raise OverlapError(f"No Dask scheduler answers at {address}: {error}.") from None
+        try:
+            client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
+            causes = client.run(_unfit, __version__, get_current_settings().api.url)
+        except TimeoutError:
+            raise OverlapError(f"The Dask cluster at {address} has no workers.") from None
+        except ImportError as error:
+            raise OverlapError(f"A Dask worker needs psu-overlap with the extra `dask` installed: {error}.") from None
+        if unfit := [f"The Dask worker {worker} {cause}" for worker, cause in causes.items() if cause]:
+            raise OverlapError("\n".join(unfit))
+        yield runner
+
+
+def _unfit(version: str, api_url: str) -> str | None:
+    """Runs on each worker. Another version could find another of the equally good plans."""
+    if version != __version__:
+        return f"has psu-overlap {__version__}, but this machine has {version}."
+    try:
+        httpx.get(f"{api_url}/health", timeout=CONNECT_SECONDS)
+    except httpx.TransportError as error:
+        if "CERTIFICATE" not in str(error):  # Prefect's own client may have been told to trust it
+            return f"cannot reach Prefect at {api_url}. Set PREFECT_API_URL to a server that every machine reaches."
+    return None
