@@ -1,5 +1,6 @@
 """The two flows. Their parameters are stored by Prefect and make the form in its UI, so the seed is not among them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def overlap_flow(
 @discreetly
 def rerun_flow(
     database: Path,
-    strata: list[str] | None = None,
+    strata: Sequence[str] = (),
     *,
     method: Method | None = None,
     objective: Objective | None = None,
@@ -83,9 +84,7 @@ def rerun_flow(
         max_variables: The most events × possible new samples in one stratum.
         dask: The address of a Dask scheduler to solve on.
     """
-    options = Options(
-        method, objective, depth, redraw, False, workers, timeout, max_variables, dask, tuple(strata or ())
-    )
+    options = Options(method, objective, depth, redraw, False, workers, timeout, max_variables, dask, tuple(strata))
     with recorded("rerun", database, options) as run, solvers(options) as runner:
         solve_and_store(run, choose_strata(run), runner)
         summary = publish(run)

@@ -55,11 +55,13 @@ def stage(function: Callable[_Parameters, _Result]) -> Task[_Parameters, _Result
     return Task(counted, cache_policy=NO_CACHE, persist_result=False, retries=0)
 
 
-def _without_traceback(record: logging.LogRecord) -> bool:
+def _worth_reading(record: logging.LogRecord) -> bool:
+    """Drop the traceback of a plain message, and the line for each finished stratum that would bury the others."""
     if record.exc_info and isinstance(record.exc_info[1], OverlapError):
         record.exc_info = None
-    return True
+    is_ours = str(getattr(record, "flow_name", "")).startswith("psu-overlap") and hasattr(record, "task_name")
+    return not (is_ours and str(record.msg).startswith("Finished in state Completed"))
 
 
 for _name in "prefect.flow_runs", "prefect.task_runs":
-    logging.getLogger(_name).addFilter(_without_traceback)
+    logging.getLogger(_name).addFilter(_worth_reading)

@@ -1,0 +1,112 @@
+"""Drive the installed command and a real Prefect server, as an operator would."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import httpx
+import psutil
+
+from psu_overlap.store import database
+
+COMMAND = str(Path(sys.executable).with_name("psu-overlap"))
+PATIENCE = 240
+
+
+def wait_for(condition):
+    """The first true value of `condition`. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.1)
+    return value
+
+
+def environment(home, **more):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "PSU_OVERLAP"))}
+    return inherited | {"PREFECT_HOME": str(home)} | more
+
+
+class Started:
+    """A command in the background. Every process that it starts inherits a mark, by which it can be found."""
+
+    def __init__(self, home, *arguments):
+        self.mark = uuid.uuid4().hex
+        self.log = home.parent / f"{self.mark}.log"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [COMMAND, *map(str, arguments)],
+                env=environment(home, STARTED_BY_TEST=self.mark),
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(30)
+        for process in self.processes():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def address(self):
+        wait_for(lambda: "UI is at" in self.output or self.process.poll() is not None)
+        assert "UI is at" in self.output, self.output
+        return re.search(r"http://127\.0\.0\.1:\d+", self.output)[0]
+
+    def processes(self):
+        every = psutil.process_iter(["environ"])
+        return [process for process in every if (process.info["environ"] or {}).get("STARTED_BY_TEST") == self.mark]
+
+
+def workers(parent=None):
+    found = []
+    for process in psutil.Process(parent).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            found += [process] * ("psu_overlap.workers.process" in process.cmdline())
+    return found
+
+
+def live_query(path, sql):
+    """A query that waits for a run's writes, and finds nothing until there is a database."""
+    if not database.exists(path):
+        return []
+    with database.reading(path) as connection:
+        return connection.execute(sql).fetchall()
+
+
+class Server:
+    def __init__(self, home, address):
+        self.home, self.address = home, address
+
+    def post(self, path, body=None):
+        response = httpx.post(f"{self.address}/api/{path}", json=body or {}, timeout=60, trust_env=False)
+        return response.raise_for_status().json()
+
+    def flow_run(self, flow_run_id):
+        return self.post("flow_runs/filter", {"flow_runs": {"id": {"any_": [flow_run_id]}}})[0]
+
+    def task_runs(self, flow_run_id):
+        found = self.post("task_runs/filter", {"flow_runs": {"id": {"any_": [flow_run_id]}}})
+        return {task_run["name"]: task_run for task_run in found}
+
+    def artifacts(self, flow_run_id):
+        found = self.post("artifacts/filter", {"artifacts": {"flow_run_id": {"any_": [flow_run_id]}}})
+        return {artifact["key"]: artifact["data"] for artifact in found}
+
+
+def last_flow_run(path):
+    return live_query(path, "select arg_max(flow_run_id, run) from runs")[0][0]

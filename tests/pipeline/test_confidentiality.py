@@ -1,0 +1,68 @@
+"""Nothing in Prefect reveals a sample, and nothing leaves the machine."""
+
+import contextlib
+import hashlib
+import ipaddress
+import re
+import shutil
+import sqlite3
+import subprocess
+
+import pytest
+from operating import COMMAND, environment, last_flow_run, wait_for
+from redesigns import edit, small_redesign
+from support import query
+
+SEED = 8_675_309_112_358
+
+
+def all_that_prefect_keeps(home):
+    """Every row of its database, and its log and stored results."""
+    with contextlib.closing(sqlite3.connect(f"file:{home / 'prefect.db'}?mode=ro", uri=True)) as connection:
+        tables = [name for (name,) in connection.execute("select name from sqlite_master where type = 'table'")]
+        rows = [repr(row) for table in tables for row in connection.execute(f'select * from "{table}"')]
+    files = [home / "server.log", *(home / "storage").rglob("*")]
+    return "\n".join([*rows, *(file.read_text(errors="replace") for file in files if file.is_file())])
+
+
+def test_prefect_learns_nothing_about_either_sample(command, server, source, db):
+    secrets = {str(SEED), "secret-", "actually retained", "realised", "is_retained"}
+
+    def run(selected, *options, damage=lambda row: row):
+        small_redesign(source, selected=selected)
+        edit(source, "initial_psus", lambda row: damage(row | {"psu": f"secret-{row['psu']}"}))
+        edit(source, "new_psus", lambda row: row | {"psu": f"secret-{row['psu']}"})
+        secrets.add(hashlib.sha256((source / "initial_psus.csv").read_bytes()).hexdigest()[:12])
+        done = command("run", source, "--db", db, "--seed", SEED, *options)
+        secrets.update(checksum[:12] for (checksum,) in query(db, "select sample_checksum from stored_targets"))
+        return done
+
+    assert run(0, "--max-variables", 400).status == 1
+    refusal = run(1)
+    assert (refusal.status, "`selected` changed: S" in refusal.err) == (2, True)
+    faulty = run(1, damage=lambda row: row | {"selected": "maybe" if row["psu"].endswith("1-000") else 0})
+    assert (faulty.status, "secret-psu-city" in faulty.err, "maybe" in faulty.err) == (2, True, True)
+    assert run(1, "--redraw").status == 0
+    secrets |= {"maybe", "old-1-0", "old-city", "`selected` changed"}
+    secrets |= {checksum[:12] for (checksum,) in query(db, "select checksum from stored_inputs")}
+    secrets |= {repr(number)[:12] for (number,) in query(db, "select random_number from draws")}
+
+    logs = {"logs": {"flow_run_id": {"any_": [last_flow_run(db)]}}}
+    wait_for(lambda: any("expected to be retained" in log["message"] for log in server.post("logs/filter", logs)))
+    kept = all_that_prefect_keeps(server.home)
+    assert str(source) in kept
+    assert "The column `selected` is at fault" in kept
+    assert [secret for secret in secrets if secret in kept] == []
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not on PATH")
+def test_a_run_with_its_own_server_opens_no_connection_beyond_loopback(tmp_path, source, db):
+    """strace sees every process and native code too. A name lookup would show as a message to port 53."""
+    trace = tmp_path / "trace"
+    calls = ["strace", "-f", "-qq", "--seccomp-bpf", "-e", "trace=connect,bind,sendto,sendmsg,sendmmsg", "-o", trace]
+    quieted = "DO_NOT_TRACK", "GX_ANALYTICS_ENABLED", "CI"
+    settings = {name: value for name, value in environment(tmp_path / "prefect").items() if name not in quieted}
+    subprocess.run([*calls, COMMAND, "run", source, "--db", db], env=settings, check=True, capture_output=True)
+    seen = re.findall(r'sin6?_port=htons\((\d+)\), .*?inet_\w+\((?:AF_INET6, )?"([^"]+)"', trace.read_text())
+    assert len(seen) > 3
+    assert [(port, host) for port, host in seen if port == "53" or not ipaddress.ip_address(host).is_loopback] == []

@@ -1,0 +1,79 @@
+"""A run that starts its own server, and is stopped in the middle."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+from operating import COMMAND, Server, Started, environment, last_flow_run, live_query, wait_for
+from redesigns import results, small_redesign
+from support import query, solve_into
+
+from psu_overlap.cli.main import main
+from psu_overlap.store.verification import verify
+
+
+def test_ctrl_c_and_then_kill_9_end_in_the_same_plans_and_draw(tmp_path, db, capsys):
+    home, source = tmp_path / "prefect", small_redesign(tmp_path / "input", sizes=[9] * 12 + [5] * 250)
+    arguments = "run", source, "--db", db, "--seed", 4, "--workers", 1
+
+    def solved():
+        return sum(row[0] or 0 for row in live_query(db, "select solved_strata from summary"))
+
+    for stop, status in (signal.SIGINT, 130), (signal.SIGKILL, -9):
+        before = solved()
+        with Started(home, *arguments) as run:
+            wait_for(lambda: solved() > before)  # noqa: B023 - called at once
+            if stop == signal.SIGINT:
+                assert main(["run", str(source), "--db", str(db)]) == 2
+                assert "Another run is working on" in capsys.readouterr().err
+            os.killpg(run.process.pid, stop)
+            assert run.process.wait(60) == status
+            wait_for(lambda: not run.processes())
+            assert "Traceback" not in run.output
+        assert before < solved() < 263
+        assert verify(db).faults == []
+        assert main(["status", "--db", str(db)]) == 0
+        assert "UTC: interrupted." in capsys.readouterr().out
+
+    with Started(home, *arguments) as run:
+        wait_for(lambda: len(live_query(db, "select run from runs")) == 3)
+        assert main(["status", "--db", str(db)]) == 0
+        assert "UTC: running." in capsys.readouterr().out
+        assert run.process.wait(240) == 0
+        assert run.processes() == []
+    solve_into(tmp_path / "unbroken.duckdb", source, seed=4)
+    assert results(db) == results(tmp_path / "unbroken.duckdb")
+    assert query(db, "select count(*) from draws") == [(263,)]
+
+    # The server that the runs started has stopped, and `ui` finds them all.
+    with Started(home, "ui", "--port", 0, "--no-browser") as ui:
+        server = Server(home, ui.address())
+        ids = query(db, "select flow_run_id from runs order by run")
+        assert [server.flow_run(id_)["state_type"] for (id_,) in ids] == ["CRASHED", "CRASHED", "COMPLETED"]
+        last = [stratum for (stratum,) in query(db, "select stratum from stratum_overlap where solved_in_run = 3")]
+        wanted = {"name": {"any_": last}, "state": {"type": {"any_": ["COMPLETED"]}}}
+        in_run = {"id": {"any_": [last_flow_run(db)]}}
+        assert server.post("task_runs/count", {"flow_runs": in_run, "task_runs": wanted}) == len(last)
+        ui.process.send_signal(signal.SIGINT)
+        assert ui.process.wait(60) == 0
+        assert ui.processes() == []
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_stop_while_the_server_starts_leaves_nothing_behind(tmp_path, source, db, stop, status):
+    with Started(tmp_path / "prefect", "run", source, "--db", db) as run:
+        wait_for(lambda: len(run.processes()) > 1)
+        os.killpg(run.process.pid, stop)
+        assert run.process.wait(60) == status
+        wait_for(lambda: not run.processes())
+    assert "Traceback" not in run.output
+    assert not db.exists()
+
+
+def test_a_server_that_does_not_answer_is_named(tmp_path, source, db, unused_port):
+    settings = environment(tmp_path / "prefect", PREFECT_API_URL=f"http://127.0.0.1:{unused_port}/api")
+    solve_into(db, source)
+    done = subprocess.run([COMMAND, "rerun", "--db", db], env=settings, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.startswith("No Prefect server answers at PREFECT_API_URL")

@@ -1,0 +1,132 @@
+"""The database file: foreign, newer, locked or on a full disk."""
+
+import contextlib
+import subprocess
+import sys
+
+import duckdb
+import pytest
+from redesigns import results, small_redesign
+from support import ROOT, query, solve_into
+
+from psu_overlap.cli.main import main
+from psu_overlap.errors import StorageError
+from psu_overlap.store import database
+from psu_overlap.store.verification import verify
+
+
+@pytest.fixture
+def source(tmp_path):
+    return small_redesign(tmp_path / "input")
+
+
+@pytest.fixture
+def db(tmp_path, source):
+    solve_into(tmp_path / "overlap.duckdb", source, seed=1)
+    return tmp_path / "overlap.duckdb"
+
+
+@contextlib.contextmanager
+def held_open(path, *, read_only, seconds):
+    script = f"import duckdb, time; c = duckdb.connect({str(path)!r}, {read_only}); print(); time.sleep({seconds})"
+    with subprocess.Popen([sys.executable, "-u", "-c", script], stdout=subprocess.PIPE) as holder:
+        assert holder.stdout.readline()
+        yield
+        holder.kill()
+
+
+def commands(source):
+    return [["run", str(source)], ["rerun"], ["status"], ["verify"], ["serve", str(source), "--cron", "0 6 * * 1"]]
+
+
+@pytest.mark.parametrize("kind", ["text", "duckdb"])
+def test_a_file_that_is_not_ours_is_refused_and_left_alone(tmp_path, source, capsys, kind):
+    path = tmp_path / "theirs.duckdb"
+    if kind == "text":
+        path.write_text("psu,stratum\n01001,A\n")
+    else:
+        with duckdb.connect(path) as connection:
+            connection.execute("create table events as select 1 as theirs")
+    before = path.read_bytes()
+    for command in commands(source):
+        assert main([*command, "--db", str(path)]) == 2
+        assert "is not a psu-overlap database" in capsys.readouterr().err
+    assert path.read_bytes() == before
+
+
+def test_a_newer_format_is_refused_and_left_alone(db, source, capsys):
+    with duckdb.connect(db) as connection:
+        connection.execute("update stored_format set version = version + 1")
+    before = db.read_bytes()
+    for command in commands(source):
+        assert main([*command, "--db", str(db)]) == 2
+        assert "from a newer psu-overlap" in capsys.readouterr().err
+    assert db.read_bytes() == before
+
+
+def test_a_file_cut_short_gets_a_plain_message(db, capsys):
+    db.write_bytes(db.read_bytes()[:20_000])
+    assert main(["status", "--db", str(db)]) == 2
+    assert f"Cannot use {db}" in capsys.readouterr().err
+
+
+def test_reading_commands_make_no_database(tmp_path, capsys):
+    for command in "status", "verify", "rerun":
+        assert main([command, "--db", str(tmp_path / "none.duckdb")]) == 2
+        assert "There is no database" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_only_the_owner_can_read_the_database(db):
+    assert db.stat().st_mode & 0o077 == 0
+
+
+def test_a_short_lock_by_a_reader_is_waited_out(db, source):
+    with held_open(db, read_only=True, seconds=1):
+        assert solve_into(db, source, method="independent", redraw=True).solved == 4
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_a_database_open_in_another_program_is_named(db, source, monkeypatch, read_only):
+    monkeypatch.setattr(database, "LOCK_WAIT_SECONDS", 0.2)
+    before = results(db)
+    with held_open(db, read_only=read_only, seconds=60), pytest.raises(StorageError, match="open in another program"):
+        solve_into(db, source, seed=2, redraw=True)
+    assert results(db) == before
+
+
+def test_a_full_disk_loses_nothing_and_the_same_command_then_finishes(db, tmp_path):
+    source = small_redesign(tmp_path / "larger", sizes=(5, 6, 7, 60))
+    script = f"""
+import pathlib, resource, support
+from psu_overlap.errors import StorageError
+support.solve_into(pathlib.Path({str(tmp_path / "unbroken.duckdb")!r}), pathlib.Path({str(source)!r}), seed=1)
+resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+try:
+    support.solve_into(pathlib.Path({str(db)!r}), pathlib.Path({str(source)!r}))
+except StorageError as error:
+    print(error)
+"""
+    before = results(db)
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", capture_output=True, text=True)
+    assert "the disk is full" in done.stdout, done.stderr
+    assert results(db, but=["S4"]) == before
+    assert verify(db).faults == []
+    solve_into(db, source)
+    assert results(db) == results(tmp_path / "unbroken.duckdb")
+
+
+def test_the_views_have_their_promised_columns(db):
+    promised = {
+        "events": "stratum event present absent probability",
+        "conditional_selection": "stratum event sample probability",
+        "selection": "stratum psu probability is_retained",
+        "stratum_overlap": "stratum status method psus sample_size is_self_representing expected_overlap "
+        "independent_overlap upper_bound optimum_bound realised_overlap solved_in_run seconds error",
+        "runs": "run command started_at finished_at status options seed input_checksums version flow_run_id",
+    }
+    for view, names in promised.items():
+        assert [row[0] for row in query(db, f"describe {view}")][: len(names.split())] == names.split()
+    totals = "select sum(expected_overlap), sum(realised_overlap), 1 from stratum_overlap where stratum <> 'City'"
+    summary = "select expected_overlap, realised_overlap, self_representing_psus from summary"
+    assert query(db, summary) == [pytest.approx(query(db, totals)[0])]
