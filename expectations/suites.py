@@ -1,7 +1,8 @@
 """The suites. Each expectation is filed under the name of the rule whose fault `psu_overlap.inputs.checks` words.
 
 A stratum's sums and a PSU's pair totals are columns that were worked out from the input. They are null, and so not
-judged, where an earlier fault makes them meaningless.
+judged, where an earlier fault makes them meaningless. Whether an id is known is such a column too: Great Expectations
+copies a set of values thousands of times, which takes seconds with a national frame's ids.
 """
 
 from collections.abc import Iterator
@@ -46,9 +47,9 @@ def _psus(evidence: Evidence, design: str) -> Suite:
     ]
     if f"{design}_pairs" in evidence.reading.tables:
         rules.append(("pair_sum", _at_most("pair_miss", "allowed_pair_miss")))
-    if design == "new":
+    if design == "new" and frame["weight"].is_not_null().any():
         rules.append(("range", gx.ExpectColumnValuesToBeBetween(column="weight", min_value=0)))
-    elif frame["selected"].is_not_null().any():
+    if design == "initial" and frame["selected"].is_not_null().any():
         frame = frame.with_columns(
             selected_if_certain=pl.when(pl.col("fitted") == 1).then("selected"),
             selected_if_impossible=pl.when(pl.col("fitted") == 0).then("selected"),
@@ -69,16 +70,20 @@ def _stratum_totals(evidence: Evidence, design: str) -> Suite:
         rules.append(("pair_fit", _always("is_fitted", True)))
     if workings.strata["selected"].is_not_null().any():
         same = gx.ExpectColumnPairValuesToBeEqual(column_A="selected", column_B="sample_size", ignore_row_if=_EITHER)
-        rules += [("selected_count", same), ("selected_pair", _always("is_pair_possible", True))]
+        rules.append(("selected_count", same))
+        if "initial_pairs" in evidence.reading.tables:
+            rules.append(("selected_pair", _always("is_pair_possible", True)))
     return Suite(f"{design}_psus", workings.strata, rules)
 
 
 def _strata(evidence: Evidence, design: str) -> Suite:
-    frame = evidence.designs[design].listed.with_columns(sample_size_fraction=pl.col("sample_size") % 1)
+    frame = evidence.designs[design].listed.with_columns(
+        sample_size_fraction=pl.col("sample_size") % 1, is_stratum_known=evidence.is_known("stratum", design)
+    )
     rules: Rules = [
         *_filled(evidence, f"{design}_strata", "stratum", "sample_size"),
         ("repeated", gx.ExpectColumnValuesToBeUnique(column="stratum")),
-        *_known("stratum", evidence.known(design, "stratum")),
+        _known("stratum"),
         ("range", gx.ExpectColumnValuesToBeBetween(column="sample_size", min_value=1)),
         ("range", _always("sample_size_fraction", 0)),
     ]
@@ -86,15 +91,18 @@ def _strata(evidence: Evidence, design: str) -> Suite:
 
 
 def _pairs(evidence: Evidence, design: str) -> Suite:
-    frame = evidence.designs[design].pairs.with_columns(has_two_psus=pl.col("psu_a") != pl.col("psu_b"))
-    psus = evidence.known(design, "psu")
+    frame = evidence.designs[design].pairs.with_columns(
+        has_two_psus=pl.col("psu_a") != pl.col("psu_b"),
+        is_psu_a_known=evidence.is_known("psu_a", design),
+        is_psu_b_known=evidence.is_known("psu_b", design),
+    )
     together = gx.ExpectColumnPairValuesToBeEqual(column_A="stratum_a", column_B="stratum_b", ignore_row_if=_EITHER)
     rules: Rules = [
         *_filled(evidence, f"{design}_pairs", "psu_a", "psu_b", "probability"),
         ("repeated", gx.ExpectCompoundColumnsToBeUnique(column_list=["low", "high"])),
         ("range", gx.ExpectColumnValuesToBeBetween(column="probability", min_value=0, max_value=1 + NOISE)),
-        *_known("psu_a", psus),
-        *_known("psu_b", psus),
+        _known("psu_a"),
+        _known("psu_b"),
         ("pair_same", _always("has_two_psus", True)),
         ("pair_strata", together),
         ("pair_size", _always("sample_size", 2)),
@@ -104,12 +112,16 @@ def _pairs(evidence: Evidence, design: str) -> Suite:
 
 def _crosswalk(evidence: Evidence) -> Suite:
     is_one_sided = pl.col("initial_psu").is_null() | pl.col("new_psu").is_null()
-    frame = evidence.crosswalk.with_columns(size=pl.coalesce("size", pl.when(is_one_sided).then(0.0)))
+    frame = evidence.crosswalk.with_columns(
+        size=pl.coalesce("size", pl.when(is_one_sided).then(0.0)),
+        is_initial_psu_known=evidence.is_known("initial_psu", "initial"),
+        is_new_psu_known=evidence.is_known("new_psu", "new"),
+    )
     rules: Rules = [
         *_filled(evidence, "crosswalk", "size"),
         ("range", gx.ExpectColumnValuesToBeBetween(column="size", min_value=0)),
-        *_known("initial_psu", evidence.known("initial", "psu")),
-        *_known("new_psu", evidence.known("new", "psu")),
+        _known("initial_psu"),
+        _known("new_psu"),
     ]
     return Suite("crosswalk", frame, rules)
 
@@ -122,8 +134,8 @@ def _filled(evidence: Evidence, table: str, *columns: str) -> Rules:
     return [("blank", gx.ExpectColumnValuesToNotBeNull(column=column)) for column in columns if column not in missing]
 
 
-def _known(column: str, values: list[str] | None) -> Rules:
-    return [] if values is None else [("unknown", gx.ExpectColumnValuesToBeInSet(column=column, value_set=values))]
+def _known(column: str) -> tuple[str, Expectation]:
+    return "unknown", _always(f"is_{column}_known", True)
 
 
 def _always(column: str, value: bool | int) -> Expectation:

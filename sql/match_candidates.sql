@@ -1,5 +1,6 @@
 -- One row per intersection of an initial and a new PSU, in the order in which Appendix C tries them as matches:
 -- new PSUs by descending probability, then their initial PSUs by descending share. Ties go to the lowest id.
+-- Figures are compared to 12 digits, so that 0.1 + 0.2 ties with 0.3.
 with initial_psus as (
     select psu from psus
     where design = 'initial'
@@ -45,7 +46,7 @@ from intersections
 inner join new_psus on intersections.new_psu = new_psus.psu
 order by
     new_psus.stratum asc,
-    new_psus.probability desc,
+    printf('%.11e', new_psus.probability)::double desc,
     intersections.new_psu asc,
-    intersections.size desc,
+    printf('%.11e', intersections.size)::double desc,
     intersections.initial_psu asc;

@@ -131,8 +131,9 @@ select
     list_sort(list_distinct(list(if(psus.is_selected, psus.psu, null)))) as selected
 from stratum_inputs as inputs
 left join psus on inputs.initial_psu = psus.psu and psus.design = 'initial'
-where exists (
-    select 1 from psus as marked
-    where marked.is_selected is not null
-)
+where
+    exists (
+        select 1 from psus as marked
+        where marked.is_selected is not null
+    )
 group by inputs.stratum;

@@ -7,7 +7,8 @@ import polars as pl
 
 from psu_overlap.errors import Fault
 from psu_overlap.inputs.probabilities import NOISE
-from psu_overlap.inputs.workings import Workings, complete, lost_rows, work_out
+from psu_overlap.inputs.unread import is_blank, lost_rows
+from psu_overlap.inputs.workings import Workings, complete, work_out
 from psu_overlap.tables import COLUMNS, DESIGNS, Reading
 
 _HINT = "Rename the column, or name it in a redesign.toml."
@@ -27,11 +28,12 @@ class Evidence(NamedTuple):
     def missing_columns(self, table: str) -> list[str]:
         return [name for name in self.required_columns(table) if name not in self.reading.tables[table].frame.columns]
 
-    def known(self, design: str, column: str) -> list[str] | None:
-        """A design's PSUs or strata, or None where they could not be read."""
-        values = self.designs[design].psus[column].drop_nulls()
-        is_whole = len(values) and not lost_rows(self.reading, f"{design}_psus")
-        return values.unique().sort().to_list() if is_whole else None
+    def is_known(self, column: str, design: str) -> pl.Expr:
+        """Whether a column's id is one of a design's PSUs or strata. Null where it is blank, or they are unread."""
+        values = self.designs[design].psus["stratum" if column == "stratum" else "psu"].drop_nulls()
+        if values.is_empty() or lost_rows(self.reading, f"{design}_psus"):
+            return pl.lit(None, pl.Boolean)
+        return pl.col(column).is_in(values.implode())
 
     def origin(self, table: str) -> str:
         origin = self.reading.tables[table].origin
@@ -65,19 +67,12 @@ def _table_faults(evidence: Evidence, table: str) -> Iterator[Fault]:
     if kind == "psus" and evidence.designs[design].psus.is_empty():
         yield Fault(table, "rows", origin, "the table has no rows.")
 
-    unread = {fault.row for fault in evidence.reading.faults if fault.table == table}
     for frame, label, rules in _rules(evidence, table):
         for rule in rules:
-            if rule.name == "blank" and set(rule.is_broken.meta.root_names()) & set(missing):
-                continue
-            broken = frame.filter(rule.is_broken)
-            if rule.name == "blank" and unread and len(broken) == len(frame):
-                continue  # the reader gave up on the whole column, and has said why
-            for row in broken.iter_rows(named=True):
-                if rule.name != "blank" or row["row"] not in unread:
-                    shown = {name: "(blank)" if value is None else value for name, value in row.items()}
-                    place, cause = f"{origin}, {label.format_map(shown)}", rule.cause.format_map(shown)
-                    yield Fault(table, rule.name, place, cause, row["row"], rule.name.startswith("selected"))
+            for row in frame.filter(rule.is_broken).iter_rows(named=True):
+                shown = {name: "(blank)" if value is None else value for name, value in row.items()}
+                place, cause = f"{origin}, {label.format_map(shown)}", rule.cause.format_map(shown)
+                yield Fault(table, rule.name, place, cause, row["row"], rule.name.startswith("selected"))
 
 
 def _rules(evidence: Evidence, table: str) -> list[tuple[pl.DataFrame, str, list[_Rule]]]:
@@ -89,40 +84,36 @@ def _rules(evidence: Evidence, table: str) -> list[tuple[pl.DataFrame, str, list
     if kind == "psus":
         psus = _with_first_row(workings.psus, "psu")
         return [
-            (psus, "row {row}, PSU {psu}", _psu_rules(design, workings.measure)),
+            (psus, "row {row}, PSU {psu}", _psu_rules(evidence, design)),
             (workings.strata, "stratum {stratum} ({rows})", _stratum_rules(design)),
         ]
     if kind == "strata":
         rules = [
-            *_blank("stratum", "sample_size"),
+            *_blank(evidence, table, "stratum", "sample_size"),
             _repeated("stratum", "stratum"),
-            *_unknown("stratum", evidence.known(design, "stratum"), f"no PSU in {design}_psus is in this stratum."),
+            _Rule("unknown", ~evidence.is_known("stratum", design), f"no PSU in {design}_psus is in this stratum."),
             _Rule(
                 "range",
                 (pl.col("sample_size") < 1) | (pl.col("sample_size") % 1 != 0),
-                "the sample size is {sample_size:g}, but it must be a whole number, 1 or more.",
+                "the sample size is {sample_size:.16g}, but it must be a whole number, 1 or more.",
             ),
         ]
         return [(_with_first_row(workings.listed, "stratum"), "row {row}, stratum {stratum}", rules)]
     pairs = _with_first_row(workings.pairs, "low", "high")
-    return [(pairs, "row {row}, pair {psu_a} and {psu_b}", _pair_rules(design, evidence.known(design, "psu")))]
+    return [(pairs, "row {row}, pair {psu_a} and {psu_b}", _pair_rules(evidence, design))]
 
 
 def _with_first_row(frame: pl.DataFrame, *key: str) -> pl.DataFrame:
     return frame.with_columns(first_row=pl.col("row").min().over(key))
 
 
-def _blank(*columns: str) -> list[_Rule]:
-    return [_Rule("blank", pl.col(column).is_null(), f"{column} is blank.") for column in columns]
+def _blank(evidence: Evidence, table: str, *columns: str) -> list[_Rule]:
+    return [_Rule("blank", is_blank(evidence.reading, table, column), f"{column} is blank.") for column in columns]
 
 
 def _repeated(column: str, noun: str, hint: str = "") -> _Rule:
     is_repeat = pl.col(column).is_not_null() & (pl.col("row") > pl.col("first_row"))
     return _Rule("repeated", is_repeat, f"this {noun} is repeated: it is in row {{first_row}} already.{hint}")
-
-
-def _unknown(column: str, known: list[str] | None, cause: str) -> list[_Rule]:
-    return [] if known is None else [_Rule("unknown", ~pl.col(column).is_in(known), cause)]
 
 
 def _not_negative(column: str) -> _Rule:
@@ -136,16 +127,17 @@ _PROBABILITY = _Rule(
 )
 
 
-def _psu_rules(design: str, measure: str) -> list[_Rule]:
+def _psu_rules(evidence: Evidence, design: str) -> list[_Rule]:
+    measure = evidence.designs[design].measure
     rules = [
-        *_blank("psu", "stratum", measure),
+        *_blank(evidence, f"{design}_psus", "psu", "stratum", measure),
         _repeated("psu", "PSU", " If each row is a part of a PSU, set `unit` in a redesign.toml."),
         _PROBABILITY if measure == "probability" else _not_negative("size"),
         _Rule(
             "pair_sum",
             pl.col("pair_miss") > pl.col("allowed_pair_miss"),
-            f"its pairs in {design}_pairs add up to {{pair_total:.8g}}, but its probability in stratum {{stratum}} is "
-            "{fitted:.8g}. Is a pair missing? A pair that is left out has probability 0.",
+            f"its pairs in {design}_pairs add up to {{pair_total:.10g}}, but its probability in stratum {{stratum}} is "
+            "{fitted:.10g}. Is a pair missing? A pair that is left out has probability 0.",
         ),
     ]
     if design == "new":
@@ -208,13 +200,13 @@ def _stratum_rules(design: str) -> list[_Rule]:
     ]
 
 
-def _pair_rules(design: str, known: list[str] | None) -> list[_Rule]:
+def _pair_rules(evidence: Evidence, design: str) -> list[_Rule]:
     return [
-        *_blank("psu_a", "psu_b", "probability"),
+        *_blank(evidence, f"{design}_pairs", "psu_a", "psu_b", "probability"),
         _repeated("low", "pair"),
         _PROBABILITY,
-        *_unknown("psu_a", known, f"PSU {{psu_a}} is not in {design}_psus."),
-        *_unknown("psu_b", known, f"PSU {{psu_b}} is not in {design}_psus."),
+        _Rule("unknown", ~evidence.is_known("psu_a", design), f"PSU {{psu_a}} is not in {design}_psus."),
+        _Rule("unknown", ~evidence.is_known("psu_b", design), f"PSU {{psu_b}} is not in {design}_psus."),
         _Rule("pair_same", pl.col("psu_a") == pl.col("psu_b"), "a pair needs two different PSUs."),
         _Rule(
             "pair_strata",
@@ -231,9 +223,10 @@ def _pair_rules(design: str, known: list[str] | None) -> list[_Rule]:
 
 def _crosswalk_rules(evidence: Evidence) -> list[_Rule]:
     initial, new = pl.col("initial_psu").is_not_null(), pl.col("new_psu").is_not_null()
-    rules = [_Rule("blank", initial & new & pl.col("size").is_null(), "size is blank."), _not_negative("size")]
+    has_no_size = initial & new & is_blank(evidence.reading, "crosswalk", "size")
+    rules = [_Rule("blank", has_no_size, "size is blank."), _not_negative("size")]
     for design in DESIGNS:
         hint = "For territory outside that frame, leave the id blank."
         cause = f"{design} PSU {{{design}_psu}} is not in {design}_psus. {hint}"
-        rules += _unknown(f"{design}_psu", evidence.known(design, "psu"), cause)
+        rules.append(_Rule("unknown", ~evidence.is_known(f"{design}_psu", design), cause))
     return rules

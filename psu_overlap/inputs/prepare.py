@@ -36,7 +36,7 @@ def prepare(evidence: Evidence) -> Redesign:
     all_pairs = pl.concat(pairs).sort("design", "stratum", "psu_a", "psu_b")
     return Redesign(
         Frames(all_psus, pl.concat(strata), all_pairs, crosswalk, intersections),
-        assumptions=tuple(notes.assumptions(evidence)),
+        assumptions=tuple(notes.assumptions(evidence, intersections)),
         warnings=tuple(notes.warnings(evidence, intersections)),
     )
 

@@ -10,14 +10,15 @@ NOISE = 1e-9
 """A miss this small is floating-point noise, and is mended without a word."""
 LARGEST_MISS = 0.01
 CERTAIN = 1 - 1e-12
+_SINGLE_DIGITS = 9
 
 
 def proportional(sizes: Floats, sample_size: int) -> Floats:
     """Probabilities proportional to size. A PSU that would reach 1 is certain, and the rest are computed again."""
     probabilities, is_open = np.zeros(len(sizes)), sizes > 0
-    sizes = np.ldexp(sizes, -math.frexp(sizes.max(initial=0))[1])  # exact, and keeps the sum finite
     while 0 < sample_size < is_open.sum():
-        shares = sizes * sample_size / math.fsum(sizes[is_open].tolist())
+        scaled = np.ldexp(sizes * is_open, -math.frexp(sizes[is_open].max())[1])  # exact, and keeps the sum finite
+        shares = scaled * sample_size / math.fsum(scaled.tolist())
         is_certain = is_open & (shares >= CERTAIN)
         if not is_certain.any():
             return np.where(is_open, shares, probabilities)
@@ -38,8 +39,9 @@ def rescale(given: Floats, sample_size: int) -> Floats:
 def rounding(values: Floats, decimals: Indices) -> Floats:
     """The most by which each value can have been rounded.
 
-    A column is rounded to so many decimals or to so many significant digits, and its longest value shows how many. So
-    0.5 among six-decimal values counts as 0.500000.
+    A stratum is rounded to so many decimals or to so many significant digits, and its longest value shows how many. So
+    0.5 among six-decimal values counts as 0.500000. Values that were kept in single precision, as Stata's are by
+    default, print with more digits than they hold.
     """
     is_positive = values > 0
     exponent = np.floor(np.log10(np.where(is_positive, values, 1)))
@@ -48,6 +50,9 @@ def rounding(values: Floats, decimals: Indices) -> Floats:
         return np.zeros(len(values))
     places, digits = decimals[is_telling].max(), (decimals + exponent + 1)[is_telling].max()
     unit = np.maximum(10.0**-places, np.where(is_positive, 10.0 ** (exponent + 1 - digits), 0))
+    single = values.astype(np.float32)
+    if digits <= _SINGLE_DIGITS or np.allclose(single, values, rtol=1e-14, atol=0):
+        unit += 2 * np.spacing(single)  # one step for storing and printing, on either side
     return np.where(values < 1, unit / 2, 0)
 
 

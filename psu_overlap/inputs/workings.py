@@ -10,9 +10,11 @@ import numpy as np
 import polars as pl
 
 from psu_overlap.inputs import probabilities as calculate
+from psu_overlap.inputs.unread import lost_rows
 from psu_overlap.maths.arrays import Floats
 from psu_overlap.maths.designs import digest
 from psu_overlap.tables import COLUMNS, Reading
+from psu_overlap.wording import listing
 
 Row = dict[str, Any]
 Columns = dict[str, list[Any]]
@@ -49,12 +51,6 @@ def complete(reading: Reading, name: str) -> pl.DataFrame:
     return frame.with_columns(missing).select(pl.col(column).cast(kind) for column, kind in schema.items())
 
 
-def lost_rows(reading: Reading, name: str) -> bool:
-    """Whether rows of a table could not be read at all, so that its sums and its list of ids mean nothing."""
-    rows = {fault.row for fault in reading.faults if fault.table == name and not fault.is_confidential}
-    return bool(rows - set(complete(reading, name)["row"]))
-
-
 def work_out(reading: Reading, design: str) -> Workings:
     psus, listed, pairs = (complete(reading, f"{design}_{table}") for table in ("psus", "strata", "pairs"))
     given = reading.tables[f"{design}_psus"].frame.columns if f"{design}_psus" in reading.tables else []
@@ -75,7 +71,9 @@ def work_out(reading: Reading, design: str) -> Workings:
     stratum_rows, psu_rows, pair_rows = [], [], []
     for key, frame in sound.partition_by("stratum", as_dict=True).items():
         columns = frame.to_dict(as_series=False)
-        if is_unread or not all(columns["is_sound"]) or (key[0] in sizes and sizes[key[0]] is None):
+        # A row of the strata table that has no id may be meant for any stratum that has no row.
+        is_size_faulty = sizes[key[0]] is None if key[0] in sizes else None in sizes
+        if is_unread or is_size_faulty or not all(columns["is_sound"]):
             continue
         stratum, fitted = _stratum(columns, measure, sizes.get(key[0]))
         stratum_rows.append(stratum)
@@ -113,11 +111,10 @@ def _place_pairs(pairs: pl.DataFrame, psus: pl.DataFrame) -> pl.DataFrame:
 
 def _stratum(columns: Columns, measure: str, listed_size: float | None) -> tuple[Row, Floats | None]:
     values = np.array(columns[measure]) + 0.0  # no negative zero in the checksum
-    first, last = min(columns["row"]), max(columns["row"])
     row: Row = {
         "stratum": columns["stratum"][0],
-        "row": first,
-        "rows": f"row {first}" if first == last else f"rows {first}-{last}",
+        "row": min(columns["row"]),
+        "rows": _rows_in_words(sorted(columns["row"])),
         "psus": len(values),
         "drawable": int((values > 0).sum()),
         "is_size_assumed": listed_size is None,
@@ -127,7 +124,7 @@ def _stratum(columns: Columns, measure: str, listed_size: float | None) -> tuple
     usual = max(1, round(row["total"])) if measure == "probability" else min(2, len(values))
     size = row["sample_size"] = usual if listed_size is None else int(min(listed_size, 2**53))
     row["checksum"] = digest(columns["psu"], measure, values.tolist(), size)
-    if columns.get("selected", [None])[0] is not None and None not in columns["selected"]:
+    if None not in columns.get("selected", [None]):
         row["selected"] = sum(columns["selected"])
     if measure == "size":
         return row, calculate.proportional(values, size) if size <= row["drawable"] else None
@@ -138,6 +135,13 @@ def _stratum(columns: Columns, measure: str, listed_size: float | None) -> tuple
         return row, None
     row["has_room"] = bool((values >= calculate.CERTAIN).sum() < size or row["miss"] <= calculate.NOISE)
     return row, calculate.rescale(values, size) if row["has_room"] else None
+
+
+def _rows_in_words(rows: list[int]) -> str:
+    if len(rows) == 1:
+        return f"row {rows[0]}"
+    is_unbroken = rows[-1] - rows[0] < len(rows)
+    return f"rows {rows[0]}-{rows[-1]}" if is_unbroken else f"rows {listing([str(row) for row in rows], 5)}"
 
 
 def _fit(pairs: Columns, psus: Columns, probabilities: Floats, stratum: Row, psu_rows: list[Row]) -> list[Row]:

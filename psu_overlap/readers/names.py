@@ -22,6 +22,11 @@ def closest(name: str, candidates: Iterable[str], cutoff: float = 0.8) -> str | 
 
 
 def suggestion(name: str, candidates: Iterable[str]) -> str:
-    """A sentence to append to a message, or nothing."""
-    match = closest(name, candidates, cutoff=0.7)
+    """A sentence to append to a message, or nothing. Another year's name is not offered: it is the other design's."""
+    digits = _digits(name)
+    match = closest(name, (each for each in candidates if not digits or _digits(each) in ("", digits)), cutoff=0.7)
     return f' Did you mean "{" ".join(match.split())}"?' if match else ""
+
+
+def _digits(name: str) -> str:
+    return "".join(filter(str.isdigit, name))
