@@ -1,0 +1,79 @@
+"""Write results whole or not at all, and never over what they were made from."""
+
+import contextlib
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from psu_overlap.errors import OverlapError
+from psu_overlap.store.database import Connection, rows
+
+
+class Protected(NamedTuple):
+    """What no result may replace."""
+
+    database: Path
+    input_checksums: frozenset[str]
+
+    @classmethod
+    def read(cls, connection: Connection, database: Path) -> Self:
+        found = rows(connection, "select distinct checksum from input_files")
+        return cls(database.resolve(), frozenset(row["checksum"] for row in found))
+
+    def require_replaceable(self, path: Path) -> None:
+        if what := self._obstacle(path):
+            raise OverlapError(f"{path} is {what}. Nothing was written. Give --out another name.")
+
+    def _obstacle(self, path: Path) -> str | None:
+        if str(path.resolve()) in (f"{self.database}.wal", f"{self.database}.lock"):
+            return "a part of the database"
+        if not path.exists():
+            return None
+        if not path.is_file():
+            return "a folder" if path.is_dir() else "not an ordinary file"
+        with path.open("rb") as file:
+            if file.read(12)[8:] == b"DUCK":
+                return "a database"
+            file.seek(0)
+            is_input = hashlib.file_digest(file, "sha256").hexdigest() in self.input_checksums
+        return "an input of this redesign" if is_input else None
+
+
+@contextlib.contextmanager
+def drafting(out: Path, folder: Path) -> Iterator[Path]:
+    """A private folder for drafts inside `folder`, from which a rename is atomic. It is gone afterwards."""
+    with plainly(out), tempfile.TemporaryDirectory(prefix=".psu-overlap-draft-", dir=folder) as drafts:
+        yield Path(drafts)
+
+
+@contextlib.contextmanager
+def replacing(out: Path, protected: Protected, *, is_confidential: bool = True) -> Iterator[Path]:
+    """The path of a draft, which takes the place of `out` once it is complete."""
+    with plainly(out):
+        protected.require_replaceable(out)
+        target = out.resolve()
+    with drafting(out, target.parent) as drafts:
+        yield drafts / "draft"
+        seal(drafts / "draft", is_confidential=is_confidential).replace(target)
+
+
+def seal(draft: Path, *, is_confidential: bool = True) -> Path:
+    """Put a draft on the disk, so that a crash cannot leave an empty file under the final name."""
+    if is_confidential:
+        draft.chmod(0o600)
+    with draft.open("rb") as file:
+        os.fsync(file.fileno())
+    return draft
+
+
+@contextlib.contextmanager
+def plainly(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        is_homeless = isinstance(error, FileNotFoundError | NotADirectoryError)
+        cause = f"there is no folder {out.parent}" if is_homeless else error.strerror or str(error)
+        raise OverlapError(f"Cannot write {out}: {cause}.") from None

@@ -1,0 +1,58 @@
+"""The views that are exported, most wanted first."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from psu_overlap.store.database import Connection
+
+
+class View(NamedTuple):
+    order: str
+    meaning: str
+
+
+VIEWS = {
+    "selection": View("stratum, psu", "The PSUs drawn, with the design probabilities to use for survey weights."),
+    "selection_pairs": View(
+        "stratum, psu_a, psu_b", "Each pair drawn in one stratum, with its joint probability, for variance estimators."
+    ),
+    "summary": View("strata", "Counts, totals and means for the whole redesign."),
+    "stratum_overlap": View("stratum", "Each new stratum's status, method, overlaps and bounds."),
+    "bounds": View("stratum", "Each solved stratum's bounds, theorem by theorem."),
+    "initial_samples": View("stratum", "The PSUs of the initial sample that intersect each new stratum."),
+    "held_events": View("stratum, event", "The events that hold for the initial sample."),
+    "draws": View("stratum, run, is_current", "Every draw, current or replaced, with its seed and random number."),
+    "events": View("stratum, event", "The events of every plan: initial PSUs that were in sample, and that were not."),
+    "conditional_selection": View("stratum, event, sample", "Each new sample's probability, given an event."),
+    "psus": View("design, stratum, psu", "The PSUs of both designs, with their sizes and probabilities."),
+    "strata": View("design, stratum", "The strata of both designs, with their sample sizes."),
+    "pair_probabilities": View(
+        "design, stratum, psu_a, psu_b", "Every possible pair of both designs, in strata with a sample size of 2."
+    ),
+    "stratum_inputs": View("stratum, new_psu, initial_psu", "The intersections of new and initial PSUs."),
+    "runs": View("run", "Every run, with its times in UTC, options and seed."),
+    "input_files": View("run, table_name", "The files that each run read, with their SHA-256 checksums."),
+    "validation_results": View("all", "The checks of each run's input."),
+    "messages": View("run, position", "Each run's assumptions, warnings, changes and faults."),
+}
+
+Views = dict[str, pl.DataFrame]
+
+
+def read_views(connection: Connection, *, is_flat: bool) -> Views:
+    """For a flat format, a list becomes a JSON array, and a seed becomes text: a spreadsheet keeps 15 digits."""
+    frames = {}
+    for name, view in VIEWS.items():
+        relation = connection.sql(f"select * from {name} order by {view.order}")
+        if is_flat:
+            columns = zip(relation.columns, relation.types, strict=True)
+            relation = relation.select(", ".join(f'{_flat(column, kind.id)} as "{column}"' for column, kind in columns))
+        frames[name] = relation.pl()
+    return frames
+
+
+def _flat(column: str, kind: str) -> str:
+    if kind == "list":
+        return f'to_json("{column}")::varchar'
+    return "seed::varchar" if column == "seed" else f'"{column}"'

@@ -1,0 +1,61 @@
+"""Small generated redesigns, and ways to read a report."""
+
+import html
+import re
+
+import duckdb
+from support import solve_into, write_tables
+
+from psu_overlap.report import write_report
+
+SEED = 2**63 - 25
+ODD_IDS = ["01001", "=1+1", "<b>", 'a,"b"', "<r>x</r>", "Åland 𠮷"]
+
+
+def _psus(text, selected=None):
+    psus = [dict(zip(("psu", "stratum", "size"), row.split(), strict=True)) for row in text.split(", ")]
+    return psus if selected is None else [row | {"selected": int(row["psu"] in selected)} for row in psus]
+
+
+def restratified(folder, selected=("a1", "a2", "b1", "b3", "c1"), weights=None):
+    """Two strata of two PSUs that mix the initial strata, a self-representing one, and a PSU on new territory."""
+    initial = _psus("a1 A 5, a2 A 4, a3 A 3, a4 A 3, b1 B 4, b2 B 4, b3 B 3, b4 B 2, c1 C 9", selected)
+    new = _psus("a1 N 3, a2 N 5, b1 N 4, b2 N 3, a3 S 4, a4 S 2, b3 S 4, b4 S 3, z9 S 2, c1 W 9")
+    if weights:
+        new = [row | {"weight": weights.get(row["psu"], 1)} for row in new]
+    return write_tables(folder, initial_psus=initial, new_psus=new)
+
+
+def odd_ids(folder):
+    """Every id is a stratum's too. All of them are in both samples."""
+    psus = [{"psu": psu, "stratum": psu, "size": 1} for psu in ODD_IDS]
+    return write_tables(folder, initial_psus=[row | {"selected": 1} for row in psus], new_psus=psus)
+
+
+def solved(source, seed=SEED, **options):
+    path = source.parent / "overlap.duckdb"
+    solve_into(path, source, seed=seed, **options)
+    return path
+
+
+def alter(path, sql):
+    with duckdb.connect(path) as connection:
+        connection.execute(sql)
+
+
+def report(path, is_redacted=False):
+    out = path.with_name("report.html")
+    write_report(path, out, is_redacted)
+    return out.read_text(encoding="utf-8")
+
+
+def words(page):
+    """The text, with tags dropped and white space folded."""
+    page = re.sub(r"(?s)<(style|svg).*?</\1>|</?(code|strong|span|dfn|a)\b[^>]*>", "", page)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def table(page, name):
+    """The cells below the header."""
+    body = re.search(rf'(?s)<table[^>]* id="{name}".*?<tbody>(.*?)</tbody>', page)[1]
+    return [[words(cell) for cell in re.findall(r"(?s)<t[hd]\b.*?</t[hd]>", row)] for row in body.split("</tr>")[:-1]]
