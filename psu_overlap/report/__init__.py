@@ -1,0 +1,28 @@
+"""The report: one HTML file, for a reviewer and for the field office."""
+
+from pathlib import Path
+
+from psu_overlap.errors import StorageError
+from psu_overlap.export.files import Protected, replacing
+from psu_overlap.report.confidential import read_confidential
+from psu_overlap.report.facts import read_facts
+from psu_overlap.report.page import render
+from psu_overlap.store import database
+from psu_overlap.store.verification import verify
+
+__all__ = ["write_report"]
+
+
+def write_report(db: Path, out: Path, is_redacted: bool = False) -> None:
+    """The redacted page is rendered without ever being given a fact that depends on either sample or the seed."""
+    with database.reading(db) as connection:
+        settings = database.current_settings(connection, db)
+        protected, facts = Protected.read(connection, db), read_facts(connection, db)
+        confidential = None if is_redacted else read_confidential(connection, db, settings, facts.input_run)
+    with replacing(out, protected, is_confidential=not is_redacted) as draft:
+        audit = verify(db)
+        # The audit opens the database again, and must not vouch for another state than the one that is shown.
+        with database.reading(db) as connection:
+            if database.next_id(connection, "runs", "run") != facts.runs[-1]["run"] + 1:
+                raise StorageError(f"A run on {db} began while the report was being made. Give the same command again.")
+        draft.write_text(render(facts, confidential, audit), encoding="utf-8", errors="replace")

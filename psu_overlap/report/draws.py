@@ -1,0 +1,91 @@
+"""How each stratum's sample came about, in enough detail to repeat the draw by hand."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from psu_overlap.store.database import Connection, Row, rows
+
+MOST_SAMPLES = 12
+"""Listed for one stratum. Independent selection from 100 PSUs has 4,950 samples of two."""
+
+_DRAWS = """
+select stratum, draws.method, random_number
+from draws
+inner join stratum_overlap using (stratum)
+where is_current and not is_self_representing
+order by stratum
+"""
+_EVENTS = """
+with shares as (
+    select stratum, event, sum(probability) as share
+    from conditional_selection
+    semi join held_events using (stratum, event)
+    group by stratum, event
+)
+select stratum, event, present, absent, probability, coalesce(share, 0) as share
+from held_events
+left join shares using (stratum, event)
+order by stratum, event
+"""
+# The draw takes the first sample, in order of ids, at which the cumulative probability passes the random number.
+_SAMPLES = """
+with conditional as (
+    select stratum, sample, sum(probability) as probability
+    from conditional_selection
+    semi join held_events using (stratum, event)
+    group by stratum, sample
+),
+drawn as (
+    select stratum, list(psu order by psu) as sample
+    from selection
+    group by stratum
+),
+cumulated as (
+    select
+        conditional.*,
+        drawn.sample is not null as is_drawn,
+        sum(probability) over (partition by stratum order by conditional.sample) as upper_end,
+        count(*) over (partition by stratum) as samples,
+        sum(probability) over (partition by stratum) as total
+    from conditional
+    left join drawn using (stratum, sample)
+)
+select *
+from cumulated
+qualify row_number() over (partition by stratum order by is_drawn desc, probability desc, sample) <= ?
+order by stratum, sample
+"""
+
+
+class Draw(NamedTuple):
+    stratum: str
+    method: str
+    random_number: float
+    events: list[Row]
+    """Those that held. `share` is what each adds to the samples' probabilities: 1, where it held alone."""
+    samples: list[Row]
+    """The sample drawn and the likeliest others."""
+
+    @property
+    def unlisted(self) -> tuple[int, float]:
+        """The number of samples left out, and their probability."""
+        if not self.samples:
+            return 0, 0.0
+        listed = sum(sample["probability"] for sample in self.samples)
+        return self.samples[0]["samples"] - len(self.samples), self.samples[0]["total"] - listed
+
+
+def read_draws(connection: Connection) -> list[Draw]:
+    events = _by_stratum(rows(connection, _EVENTS))
+    samples = _by_stratum(rows(connection, _SAMPLES, [MOST_SAMPLES]))
+    return [
+        Draw(**draw, events=events[draw["stratum"]], samples=samples[draw["stratum"]])
+        for draw in rows(connection, _DRAWS)
+    ]
+
+
+def _by_stratum(found: list[Row]) -> dict[str, list[Row]]:
+    groups = defaultdict(list)
+    for row in found:
+        groups[row["stratum"]].append(row)
+    return groups

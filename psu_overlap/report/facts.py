@@ -1,0 +1,118 @@
+"""What both reports show. Nothing here may depend on the initial sample, the new sample or the seed."""
+
+import json
+import math
+import shlex
+from pathlib import Path
+from typing import NamedTuple
+
+from psu_overlap.maths.designs import digest
+from psu_overlap.store import database
+from psu_overlap.store.database import Connection, Row, rows
+from psu_overlap.store.summary import read_summary
+
+IS_CONFIDENTIAL = "(is_confidential or (kind = 'warning' and contains(message, '`selected`')))"
+"""For `messages`. Whether a warning about `selected` is raised depends on the initial sample."""
+
+_STRATA = """
+with new_territory as (
+    select stratum, sum(new_probability order by new_psu) as expected
+    from stratum_inputs
+    where initial_psu is null
+    group by stratum
+)
+select
+    stratum, status, method, objective, depth, psus, sample_size, is_self_representing, error,
+    expected_overlap, independent_overlap, upper_bound, optimum_bound,
+    coalesce(new_territory.expected, 0) as new_territory
+from stratum_overlap
+left join new_territory using (stratum)
+order by stratum
+"""
+_DESIGNS = """
+select
+    design, sum(psus)::bigint as psus, count(*) as strata, sum(sample_size)::bigint as sample_size,
+    count(*) filter (where is_self_representing) as self_representing, sum(certainty_psus)::bigint as certainty_psus
+from strata
+group by design
+order by design
+"""
+_VALIDATIONS = """
+select
+    table_name, count(*) as checks, count(*) filter (where is_success) as passed,
+    list(distinct rule order by rule) as rules
+from validation_results
+where run = ?
+group by table_name
+order by table_name
+"""
+
+
+class Group(NamedTuple):
+    """Solved strata that are added up together."""
+
+    strata: list[Row]
+
+    def total(self, column: str) -> float | None:
+        """None unless every stratum has a value."""
+        values = [stratum[column] for stratum in self.strata]
+        return None if not values or None in values else math.fsum(values)
+
+    def __bool__(self) -> bool:
+        return bool(self.strata)
+
+
+class Facts(NamedTuple):
+    strata: list[Row]
+    designs: list[Row]
+    design_checksum: str
+    """Of both designs, their intersections and the weights; not of `selected`."""
+    is_dependent: bool
+    is_weighted: bool
+    has_selected: bool
+    runs: list[Row]
+    input_run: int
+    """The latest accepted `run`. A rerun reads no input, and a refused run's input is not the current one."""
+    files: list[Row]
+    """Without checksums: any file may carry `selected`, and a checksum lets a guess of it be tested."""
+    messages: list[Row]
+    validations: list[Row]
+
+    def solved(self, **wanted: object) -> Group:
+        """The solved strata whose columns have these values."""
+        return Group([row for row in self.strata if (wanted | {"status": "solved"}).items() <= row.items()])
+
+
+def read_facts(connection: Connection, db: Path) -> Facts:
+    summary = read_summary(connection)
+    runs = rows(connection, "select run, command, started_at, status, options, version from runs order by run")
+    for run in runs:
+        run["options"] = _command_line(json.loads(run["options"]))
+        if run["status"] == "running" and not database.is_in_use(db):
+            run["status"] = "interrupted"
+    input_run = max(run["run"] for run in runs if run["command"] == "run" and run["status"] != "refused")
+    checksums = rows(connection, "select stratum, inputs_checksum from stored_targets order by stratum")
+    files = "select table_name, origin, row_count from input_files where run = ? order by table_name"
+    messages = f"select kind, message from messages where run = ? and not {IS_CONFIDENTIAL} order by position"
+    return Facts(
+        strata=rows(connection, _STRATA),
+        designs=rows(connection, _DESIGNS),
+        design_checksum=digest([list(row.values()) for row in checksums]),
+        is_dependent=summary.is_dependent,
+        is_weighted=summary.is_weighted,
+        has_selected=summary.has_selected,
+        runs=runs,
+        input_run=input_run,
+        files=rows(connection, files, [input_run]),
+        messages=rows(connection, messages, [input_run]),
+        validations=rows(connection, _VALIDATIONS, [input_run]),
+    )
+
+
+def _command_line(options: Row) -> str:
+    """The options that can change a result."""
+    words = []
+    for name in "method", "objective", "depth":
+        words += [f"--{name}", str(options[name])] if options[name] is not None else []
+    words += [f"--{name.replace('_', '-')}" for name in ("dependent_initial_strata", "redraw") if options[name]]
+    return shlex.join([*words, *(word for stratum in options["strata"] for word in ("--stratum", stratum))])

@@ -1,0 +1,60 @@
+"""Fill the templates."""
+
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+from psu_overlap import __version__, wording
+from psu_overlap.export.notes import VARIANCE
+from psu_overlap.maths.plans import TOLERANCE
+from psu_overlap.report import charts, losses, phrases
+from psu_overlap.report.confidential import Confidential
+from psu_overlap.report.facts import Facts
+from psu_overlap.store.runs import now
+from psu_overlap.store.summary import round_up
+from psu_overlap.store.verification import Verification
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FunctionLoader(lambda name: files(__package__).joinpath(name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": phrases.number,
+        "probability": phrases.probability,
+        "prose": phrases.prose,
+        "checks": phrases.checks,
+        "plural": wording.plural,
+        "strata": wording.strata,
+        "round_up": round_up,
+    }
+    environment.globals |= {"charts": charts, "losses": losses}
+    return environment
+
+
+def render(facts: Facts, confidential: Confidential | None, audit: Verification) -> str:
+    messages = facts.messages + (confidential.messages if confidential else [])
+    template = _environment().get_template("report.html")
+    return template.render(
+        facts=facts,
+        confidential=confidential,
+        audit=audit,
+        solved=facts.solved(),
+        by_chance=facts.solved(is_self_representing=False),
+        taken_whole=facts.solved(is_self_representing=True),
+        unsolved=[stratum for stratum in facts.strata if stratum["status"] != "solved"],
+        retained=confidential.retained if confidential else {},
+        assumptions=[row["message"] for row in messages if row["kind"] == "assumption"],
+        warnings=[row["message"] for row in messages if row["kind"] == "warning"],
+        methods=phrases.METHODS,
+        variance=VARIANCE,
+        tolerance=TOLERANCE,
+        version=__version__,
+        now=now(),
+    )

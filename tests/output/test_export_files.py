@@ -1,0 +1,109 @@
+"""Where the export and the report may write, and what they leave behind."""
+
+import contextlib
+import os
+import resource
+import stat
+
+import pytest
+
+from psu_overlap import OverlapError
+from psu_overlap.export import export_views
+from psu_overlap.export.views import VIEWS
+from psu_overlap.report import write_report
+
+WRITERS = {
+    "report": write_report,
+    "xlsx": lambda db, out: export_views(db, out, "xlsx"),
+    "csv": lambda db, out: export_views(db, out, "csv"),
+    "parquet": lambda db, out: export_views(db, out, "parquet"),
+}
+every_writer = pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
+every_kind = pytest.mark.parametrize("write", [WRITERS["report"], WRITERS["csv"]], ids=["file", "folder"])
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@contextlib.contextmanager
+def files_limited_to(size):
+    """Python ignores SIGXFSZ, so a longer write fails as it would on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@every_writer
+def test_only_the_owner_can_read_what_is_written(db, tmp_path, write):
+    write(db, tmp_path / "out")
+    assert {stat.S_IMODE(path.stat().st_mode) & 0o077 for path in tmp_path.rglob("*")} == {0}
+
+
+@every_kind
+def test_neither_the_database_nor_an_input_is_written_over(db, tmp_path, write):
+    (tmp_path / "link").symlink_to(db)
+    before = contents(db.parent)
+    for out in db, tmp_path / "link", db.with_name(f"{db.name}.wal"), db.parent / "input" / "new_psus.csv":
+        with pytest.raises(OverlapError, match="Give --out another name"):
+            write(db, out)
+    assert contents(db.parent) == before
+
+
+@every_writer
+def test_a_full_disk_keeps_the_earlier_result_and_leaves_no_draft(db, tmp_path, write):
+    write(db, tmp_path / "out")
+    before = contents(tmp_path)
+    with pytest.raises(OverlapError, match="Cannot write"), files_limited_to(1500):
+        write(db, tmp_path / "out")
+    assert contents(tmp_path) == before
+
+
+def test_a_failed_first_export_leaves_no_folder(db, tmp_path):
+    with pytest.raises(OverlapError, match="Cannot write"), files_limited_to(1500):
+        export_views(db, tmp_path / "out")
+    assert contents(tmp_path) == {}
+
+
+@every_kind
+def test_a_missing_folder_or_database_is_named(db, tmp_path, write):
+    with pytest.raises(OverlapError, match=r"there is no folder .*nowhere"):
+        write(db, tmp_path / "nowhere" / "out")
+    with pytest.raises(OverlapError, match="There is no database"):
+        write(tmp_path / "none.duckdb", tmp_path / "out")
+    assert contents(tmp_path) == {}
+
+
+def test_a_workbook_does_not_replace_the_database(own_db):
+    with pytest.raises(OverlapError, match="is a database"):
+        export_views(own_db, own_db, "xlsx")
+
+
+def test_a_folder_or_a_pipe_is_not_replaced_by_a_report(db, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    for out, what in (tmp_path, "a folder"), (tmp_path / "pipe", "not an ordinary file"):
+        with pytest.raises(OverlapError, match=what):
+            write_report(db, out)
+
+
+def test_an_export_removes_the_earlier_one_and_nothing_else(db, tmp_path):
+    (tmp_path / "notes.csv").write_text("mine")
+    export_views(db, tmp_path, "csv")
+    export_views(db, tmp_path, "parquet")
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"notes.csv", "about-this-export.txt", *(f"{view}.parquet" for view in VIEWS)}
+
+
+def test_a_users_own_file_with_a_views_name_is_kept(db, tmp_path):
+    (tmp_path / "strata.csv").write_text("mine")
+    with pytest.raises(OverlapError, match=r"strata\.csv"):
+        export_views(db, tmp_path, "parquet")
+    assert contents(tmp_path) == {tmp_path / "strata.csv": b"mine"}
+
+
+def test_a_format_that_contradicts_the_name_is_refused(db, tmp_path):
+    with pytest.raises(OverlapError, match="writes a folder"):
+        export_views(db, tmp_path / "results.XLSX", "csv")

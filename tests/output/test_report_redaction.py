@@ -1,0 +1,59 @@
+import re
+import stat
+
+from output_samples import report, restratified, solved, words
+from support import query, solve_into, write_tables
+
+FIRST, SECOND = ("a1", "a2", "b1", "b3", "c1"), ("a3", "a4", "b2", "b4", "c1")
+
+
+def redacted(db):
+    return re.sub(r"<time>[^<]*</time>", "", report(db, is_redacted=True))
+
+
+def test_redacted_report_is_the_same_for_other_samples_seeds_and_redraws(own_db, tmp_path):
+    one = own_db
+    solve_into(one, restratified(tmp_path / "one" / "input", ("a1", "a2", "b1", "b4", "c1")), redraw=True)
+    other = solved(restratified(tmp_path / "other" / "input", FIRST), seed=7)
+    solve_into(other, restratified(tmp_path / "other" / "input", SECOND), seed=8, redraw=True)
+    for sql in "from selection", "select stratum, reason from draws", "select checksum from input_files":
+        assert sorted(query(one, sql), key=str) != sorted(query(other, sql), key=str)
+    page = redacted(one)
+    assert page == redacted(other)
+    assert not re.search(r"\b[abc]\d\b", words(page))
+
+
+def test_redacted_report_does_not_say_whether_the_weights_track_the_sample(tmp_path):
+    weights = dict.fromkeys(FIRST, 5)
+    tracking = solved(restratified(tmp_path / "one" / "input", FIRST, weights))
+    harmless = solved(restratified(tmp_path / "other" / "input", ("a1", "a3", "b1", "b2", "c1"), weights))
+    assert "The weights seem to track" in report(tracking)
+    assert not query(harmless, "from messages where kind = 'warning'")
+    page = redacted(tracking)
+    assert page == redacted(harmless)
+    assert "The objective is weighted" in page
+
+
+def test_redacted_report_does_not_vary_with_a_copy_of_selected_in_another_file(tmp_path):
+    pages = []
+    for chosen in 0, 1:
+        psus = [{"psu": psu, "stratum": "A", "probability": 0.5, "selected": int(psu == chosen)} for psu in (0, 1)]
+        pages.append(redacted(solved(write_tables(tmp_path / str(chosen) / "input", initial_psus=psus, new_psus=psus))))
+    assert pages[0] == pages[1]
+
+
+def test_both_reports_share_a_checksum_that_tells_designs_apart(db, tmp_path):
+    def checksum(page):
+        return re.search(r"Design checksum (\w+)", words(page))[1]
+
+    weighted = solved(restratified(tmp_path / "other" / "input", weights={"a1": 2}))
+    assert checksum(report(db)) == checksum(redacted(db)) != checksum(redacted(weighted))
+
+
+def test_confidential_report_is_for_its_owner_even_where_it_replaces_a_public_one(own_db, tmp_path):
+    ordinary = tmp_path / "ordinary"
+    ordinary.touch()
+    report(own_db, is_redacted=True)
+    assert (tmp_path / "report.html").stat().st_mode == ordinary.stat().st_mode
+    report(own_db)
+    assert stat.S_IMODE((tmp_path / "report.html").stat().st_mode) == 0o600
