@@ -115,7 +115,7 @@ def test_a_lost_worker_is_retried_once(command, server, source, db, losses, stat
     def kill_workers():
         killed = []
         for _ in range(losses):
-            killed += wait_for(lambda: [worker for worker in workers() if worker not in killed])
+            killed.extend(wait_for(lambda: [worker for worker in workers() if worker not in killed]))
             killed[-1].kill()
 
     killer = threading.Thread(target=kill_workers, daemon=True)

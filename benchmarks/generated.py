@@ -1,0 +1,43 @@
+"""Generated redesigns whose strata have the sizes wanted."""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from psu_overlap import read_redesign
+from psu_overlap.maths.designs import Stratum
+
+OTHER_PSUS = 8
+
+
+def write_redesign(folder: Path, sizes: Sequence[int], seed: int) -> Path:
+    """Two PSUs per stratum, of lognormal sizes that drift by a tenth between the designs.
+
+    A new stratum of n PSUs draws them from 1.5 √n initial strata, each of which has `OTHER_PSUS` more.
+    """
+    rng, initial, new = np.random.default_rng(seed), [], []
+    for stratum, count in enumerate(sizes):
+        parts = round(1.5 * math.sqrt(count))
+        homes = np.concatenate([rng.integers(parts, size=count), np.repeat(np.arange(parts), OTHER_PSUS)])
+        size = rng.lognormal(10, 0.6, len(homes)).round()
+        for at, home in enumerate(homes):
+            psu = f"{stratum}-{at}"
+            initial.append((psu, f"{stratum}-old-{home}", size[at]))
+            if at < count:
+                new.append((psu, f"S{stratum}", round(size[at] * rng.lognormal(0, 0.1))))
+    folder.mkdir(parents=True, exist_ok=True)
+    before, after = (pl.DataFrame(rows, ["psu", "stratum", "size"], orient="row") for rows in (initial, new))
+    # Any possible initial sample will do for timing: the two largest PSUs of each stratum.
+    is_selected = pl.col("size").rank("ordinal", descending=True).over("stratum") <= 2
+    before.with_columns(selected=is_selected).write_csv(folder / "initial_psus.csv")
+    after.write_csv(folder / "new_psus.csv")
+    return folder
+
+
+def generated_stratum(psus: int, seed: int) -> Stratum:
+    with tempfile.TemporaryDirectory() as folder:
+        return read_redesign(write_redesign(Path(folder), [psus], seed)).stratum("S0")

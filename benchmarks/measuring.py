@@ -1,0 +1,60 @@
+"""Time and memory: capped, measured and judged."""
+
+import contextlib
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+COMMAND = Path(sys.executable).with_name("psu-overlap")
+MOST_SECONDS, MOST_BYTES = 3600, 12 * 2**30
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def cap() -> None:
+    signal.alarm(MOST_SECONDS)
+    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+
+
+def measure(command: Sequence[object], folder: Path) -> Usage:
+    """Run a command with Prefect's home in `folder`. Memory is the peak of the sum over all its processes."""
+    settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    settings["PREFECT_HOME"] = str(folder / "prefect")
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "output").open("w+") as output:
+        started, peak = time.perf_counter(), 0
+        process = subprocess.Popen([str(part) for part in command], env=settings, stdout=output, stderr=output)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                root = psutil.Process(process.pid)
+                peak = max(peak, sum(member.memory_info().rss for member in [root, *root.children(recursive=True)]))
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.1)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        text = output.read()
+    if process.returncode:
+        sys.exit(f"{command} ended with status {process.returncode}:\n{text}")
+    return Usage(seconds, peak / 1e6, text)
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*titles: str) -> None:
+    print()
+    row(*titles)
+    row(*["---"] * len(titles))
