@@ -18,8 +18,14 @@ WRITERS = {
     "csv": lambda db, out: export_views(db, out, "csv"),
     "parquet": lambda db, out: export_views(db, out, "parquet"),
 }
-every_writer = pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
-every_kind = pytest.mark.parametrize("write", [WRITERS["report"], WRITERS["csv"]], ids=["file", "folder"])
+
+
+@pytest.fixture(scope="module", params=WRITERS)
+def written(request, db, tmp_path_factory):
+    """A writer, and a folder in which it has written `out`."""
+    write, folder = WRITERS[request.param], tmp_path_factory.mktemp("written")
+    write(db, folder / "out")
+    return write, folder
 
 
 def contents(folder):
@@ -37,29 +43,26 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@every_writer
-def test_only_the_owner_can_read_what_is_written(db, tmp_path, write):
-    write(db, tmp_path / "out")
-    assert {stat.S_IMODE(path.stat().st_mode) & 0o077 for path in tmp_path.rglob("*")} == {0}
+def test_only_the_owner_can_read_what_is_written(written):
+    _, folder = written
+    assert {stat.S_IMODE(path.stat().st_mode) & 0o077 for path in folder.rglob("*")} == {0}
 
 
-@every_kind
-def test_neither_the_database_nor_an_input_is_written_over(db, tmp_path, write):
+def test_neither_the_database_nor_an_input_is_written_over(db, tmp_path):
     (tmp_path / "link").symlink_to(db)
     before = contents(db.parent)
     for out in db, tmp_path / "link", db.with_name(f"{db.name}.wal"), db.parent / "input" / "new_psus.csv":
         with pytest.raises(OverlapError, match="Give --out another name"):
-            write(db, out)
+            write_report(db, out)
     assert contents(db.parent) == before
 
 
-@every_writer
-def test_a_full_disk_keeps_the_earlier_result_and_leaves_no_draft(db, tmp_path, write):
-    write(db, tmp_path / "out")
-    before = contents(tmp_path)
+def test_a_full_disk_keeps_the_earlier_result_and_leaves_no_draft(db, written):
+    write, folder = written
+    before = contents(folder)
     with pytest.raises(OverlapError, match="Cannot write"), files_limited_to(1500):
-        write(db, tmp_path / "out")
-    assert contents(tmp_path) == before
+        write(db, folder / "out")
+    assert contents(folder) == before
 
 
 def test_a_failed_first_export_leaves_no_folder(db, tmp_path):
@@ -68,7 +71,7 @@ def test_a_failed_first_export_leaves_no_folder(db, tmp_path):
     assert contents(tmp_path) == {}
 
 
-@every_kind
+@pytest.mark.parametrize("write", [write_report, export_views])
 def test_a_missing_folder_or_database_is_named(db, tmp_path, write):
     with pytest.raises(OverlapError, match=r"there is no folder .*nowhere"):
         write(db, tmp_path / "nowhere" / "out")
@@ -77,9 +80,10 @@ def test_a_missing_folder_or_database_is_named(db, tmp_path, write):
     assert contents(tmp_path) == {}
 
 
-def test_a_workbook_does_not_replace_the_database(own_db):
+@pytest.mark.parametrize("format", ["xlsx", "csv"])
+def test_an_export_does_not_replace_the_database(own_db, format):
     with pytest.raises(OverlapError, match="is a database"):
-        export_views(own_db, own_db, "xlsx")
+        export_views(own_db, own_db, format)
 
 
 def test_a_folder_or_a_pipe_is_not_replaced_by_a_report(db, tmp_path):

@@ -16,6 +16,14 @@ def odd_db(tmp_path_factory):
     return solved(odd_ids(tmp_path_factory.mktemp("export") / "input"))
 
 
+@pytest.fixture(scope="module")
+def whole(db, tmp_path_factory):
+    """The sheets of a workbook in which nothing is split."""
+    path = tmp_path_factory.mktemp("whole") / "out.xlsx"
+    export_views(db, path)
+    return sheets(path)
+
+
 def sheets(path):
     book = openpyxl.load_workbook(path, data_only=True)  # a formula would read as its result
     cells = {sheet.title: list(sheet.values) for sheet in book}
@@ -69,11 +77,10 @@ def test_csv_quotes_ids_and_warns_of_what_a_spreadsheet_would_do(odd_db, tmp_pat
     assert any("run some text as a formula" in line for line in lines)
 
 
-def test_the_note_on_variances_is_printed_and_kept_with_the_export(db, tmp_path):
+def test_the_note_on_variances_is_printed_and_kept_with_the_export(db, whole, tmp_path):
     printed = export_views(db, tmp_path / "out")
-    export_views(db, tmp_path / "out.xlsx")
     kept = " ".join((tmp_path / "out" / "about-this-export.txt").read_text().split())
-    for text in str(printed), kept, str(sheets(tmp_path / "out.xlsx")["about"]):
+    for text in str(printed), kept, str(whole["about"]):
         assert "Overlap correlates the new strata" in text
         assert "Confidential" in text
 
@@ -86,8 +93,7 @@ def test_export_says_when_there_is_no_sample_or_a_stratum_is_missing(tmp_path):
     assert sheets(tmp_path / "out.xlsx")["selection"] == []
 
 
-def test_a_view_too_long_for_a_sheet_is_split_and_not_cut(db, tmp_path, monkeypatch):
-    whole = exported(db, tmp_path, "xlsx")
+def test_a_view_too_long_for_a_sheet_is_split_and_not_cut(db, whole, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "SHEET_ROWS", 10)
     lines = export_views(db, tmp_path / "split.xlsx")
     split = sheets(tmp_path / "split.xlsx")

@@ -1,10 +1,17 @@
 import re
 import stat
 
+import pytest
 from output_samples import report, restratified, solved, words
 from support import query, solve_into, write_tables
 
 FIRST, SECOND = ("a1", "a2", "b1", "b3", "c1"), ("a3", "a4", "b2", "b4", "c1")
+WEIGHTS = dict.fromkeys(FIRST, 5)
+
+
+@pytest.fixture(scope="module")
+def tracking(tmp_path_factory):
+    return solved(restratified(tmp_path_factory.mktemp("tracking") / "input", FIRST, WEIGHTS))
 
 
 def redacted(db):
@@ -23,10 +30,8 @@ def test_redacted_report_is_the_same_for_other_samples_seeds_and_redraws(own_db,
     assert not re.search(r"\b[abc]\d\b", words(page))
 
 
-def test_redacted_report_does_not_say_whether_the_weights_track_the_sample(tmp_path):
-    weights = dict.fromkeys(FIRST, 5)
-    tracking = solved(restratified(tmp_path / "one" / "input", FIRST, weights))
-    harmless = solved(restratified(tmp_path / "other" / "input", ("a1", "a3", "b1", "b2", "c1"), weights))
+def test_redacted_report_does_not_say_whether_the_weights_track_the_sample(tracking, tmp_path):
+    harmless = solved(restratified(tmp_path / "other" / "input", ("a1", "a3", "b1", "b2", "c1"), WEIGHTS))
     assert "The weights seem to track" in report(tracking)
     assert not query(harmless, "from messages where kind = 'warning'")
     page = redacted(tracking)
@@ -42,12 +47,11 @@ def test_redacted_report_does_not_vary_with_a_copy_of_selected_in_another_file(t
     assert pages[0] == pages[1]
 
 
-def test_both_reports_share_a_checksum_that_tells_designs_apart(db, tmp_path):
+def test_both_reports_share_a_checksum_that_tells_designs_apart(db, tracking):
     def checksum(page):
         return re.search(r"Design checksum (\w+)", words(page))[1]
 
-    weighted = solved(restratified(tmp_path / "other" / "input", weights={"a1": 2}))
-    assert checksum(report(db)) == checksum(redacted(db)) != checksum(redacted(weighted))
+    assert checksum(report(db)) == checksum(redacted(db)) != checksum(redacted(tracking))
 
 
 def test_confidential_report_is_for_its_owner_even_where_it_replaces_a_public_one(own_db, tmp_path):
