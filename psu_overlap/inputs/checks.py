@@ -137,7 +137,7 @@ def _psu_rules(evidence: Evidence, design: str) -> list[_Rule]:
             "pair_sum",
             pl.col("pair_miss") > pl.col("allowed_pair_miss"),
             f"its pairs in {design}_pairs add up to {{pair_total:.10g}}, but its probability in stratum {{stratum}} is "
-            "{fitted:.10g}. Is a pair missing? A pair that is left out has probability 0.",
+            "{fitted:.10g}. Is a pair missing, or rounded too far? A pair that is left out has probability 0.",
         ),
     ]
     if design == "new":

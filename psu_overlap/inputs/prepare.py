@@ -46,7 +46,8 @@ def _match(psus: pl.DataFrame, crosswalk: pl.DataFrame, has_crosswalk: bool) -> 
     with in_memory() as connection:
         connection.register("psus", psus)
         connection.register("crosswalk", crosswalk)
-        candidates = connection.sql(query("match_candidates"), params={"has_crosswalk": has_crosswalk}).pl()
+        relation = connection.sql(query("match_candidates"), params={"has_crosswalk": has_crosswalk})
+        candidates: pl.DataFrame = relation.pl()
     taken: set[tuple[str, str]] = set()
     served: set[str] = set()
     is_match = []
