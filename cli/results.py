@@ -1,5 +1,6 @@
 """The commands that read a database: `status`, `verify`, `report` and `export`."""
 
+import sys
 from argparse import Namespace
 
 from psu_overlap.cli.tables import print_table
@@ -49,9 +50,11 @@ def verify(arguments: Namespace) -> int:
 def report(arguments: Namespace) -> int:
     from psu_overlap.report import write_report
 
-    write_report(arguments.db, arguments.out, is_redacted=arguments.redact)
-    print(f"Wrote {arguments.out}. " + ("It reveals no sample." if arguments.redact else "It reveals the sample."))
-    return 0
+    faults = write_report(arguments.db, arguments.out, is_redacted=arguments.redact)
+    print(f"Wrote {arguments.out}. " + ("It reveals no sample." if arguments.redact else "It is confidential."))
+    if faults:
+        print(f"Its audit found {plural(len(faults), 'fault')}.", *faults, sep="\n", file=sys.stderr)
+    return 1 if faults else 0
 
 
 def export(arguments: Namespace) -> int:

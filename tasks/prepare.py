@@ -38,9 +38,7 @@ def validate(run: Run, reading: Reading) -> Evidence:
 @stage
 def match_psus(run: Run, evidence: Evidence) -> Redesign:
     redesign = prepare(evidence)
-    for kind, messages in ("assumption", redesign.assumptions), ("warning", redesign.warnings):
-        for message in messages:
-            run.say(kind, message)
+    run.note_findings(redesign)
     return redesign
 
 
@@ -57,8 +55,9 @@ def choose_strata(run: Run) -> Work:
 def _announce(run: Run, work: Work) -> Work:
     logger = get_run_logger()
     for message in run.messages:
-        if message["kind"] != "assumption":
-            is_confidential = message["is_confidential"]
-            logger.warning("%s", "Draws were replaced: see the database." if is_confidential else message["message"])
+        if message["kind"] != "assumption" and not message["is_confidential"]:
+            logger.warning("%s", message["message"])
+        elif message["kind"] == "change":
+            logger.warning("Draws were replaced: see the database.")
     logger.info("Run %d has %d of %d strata to solve.", run.number, len(work.jobs), len(work.redesign.strata))
     return work

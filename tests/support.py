@@ -45,9 +45,7 @@ def solve_into(path, source=None, *, seed=None, **options):
     if source:
         redesign = read_redesign(source)
         run.note_files(read_tables(source))
-        for kind, messages in ("assumption", redesign.assumptions), ("warning", redesign.warnings):
-            for message in messages:
-                run.say(kind, message)
+        run.note_findings(redesign)
     todo, results = adopt_input(run, redesign) if source else adopt_options(run), {}
     for job in todo.jobs:
         try:

@@ -6,7 +6,7 @@ from psu_overlap.errors import OverlapError
 from psu_overlap.export import notes
 from psu_overlap.export.files import Protected
 from psu_overlap.export.folder import ABOUT, write_folder
-from psu_overlap.export.views import read_views
+from psu_overlap.export.views import VIEWS, read_views
 from psu_overlap.export.workbook import write_workbook
 from psu_overlap.store import database
 from psu_overlap.store.summary import read_summary
@@ -31,7 +31,7 @@ def export_views(db: Path, out: Path, format: str | None = None) -> list[str]:
     cautions = notes.cautions(summary)
     about = [notes.provenance(db, views), *cautions, *notes.FORMATS[format]]
     if format == "xlsx":
-        splits = write_workbook(out, views, about, protected)
+        splits = write_workbook(out, views, {name: view.meaning for name, view in VIEWS.items()}, about, protected)
         return [f"Wrote {len(views)} views to {out}. Its first sheet describes them.", *splits, *cautions]
     write_folder(out, views, format, about, protected)
     hazards = notes.spreadsheet_hazards(views) if format == "csv" else []

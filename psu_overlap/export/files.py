@@ -15,7 +15,7 @@ from psu_overlap.store.database import Connection, rows
 class Protected(NamedTuple):
     """What no result may replace."""
 
-    database: Path
+    database: Path | None
     input_checksums: frozenset[str]
 
     @classmethod
@@ -28,7 +28,7 @@ class Protected(NamedTuple):
             raise OverlapError(f"{path} is {what}. Nothing was written. Give --out another name.")
 
     def _obstacle(self, path: Path) -> str | None:
-        if str(path.resolve()) in (f"{self.database}.wal", f"{self.database}.lock"):
+        if self.database and str(path.resolve()) in (f"{self.database}.wal", f"{self.database}.lock"):
             return "a part of the database"
         if not path.exists():
             return None

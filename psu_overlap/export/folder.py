@@ -23,7 +23,7 @@ def write_folder(out: Path, views: Views, format: str, about: list[str], protect
         out.mkdir(mode=0o700, exist_ok=True)
     try:
         with drafting(out, out) as drafts:
-            written = [_write_view(frame, drafts / f"{name}.{format}") for name, frame in views.items()]
+            written = [write_table(frame, format, drafts / f"{name}.{format}") for name, frame in views.items()]
             written.append(_write_text(drafts / ABOUT, _description(views, format, about)))
             # Only renames are left. Should the machine stop among them, the folder says so, and mixes no two exports.
             _write_text(drafts / "unfinished", "This export was interrupted. Export again.").replace(out / ABOUT)
@@ -54,9 +54,9 @@ def _earlier_export(out: Path, protected: Protected) -> list[Path]:
     return found
 
 
-def _write_view(frame: pl.DataFrame, draft: Path) -> Path:
+def write_table(frame: pl.DataFrame, format: str, draft: Path) -> Path:
     with draft.open("wb") as file:
-        if draft.suffix == ".csv":
+        if format == "csv":
             frame.write_csv(file, quote_style="non_numeric", datetime_format="%Y-%m-%dT%H:%M:%S%.6fZ")
         else:
             pq.write_table(frame.to_arrow(), file)

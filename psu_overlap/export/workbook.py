@@ -9,7 +9,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from psu_overlap.export.files import Protected, replacing
-from psu_overlap.export.views import VIEWS, Views
+from psu_overlap.export.views import Views
 
 SHEET_ROWS = 1_048_575
 """Below the header."""
@@ -25,14 +25,16 @@ class _Sheet(NamedTuple):
     frame: pl.DataFrame
 
 
-def write_workbook(out: Path, views: Views, about: list[str], protected: Protected) -> list[str]:
+def write_workbook(
+    out: Path, views: Views, meanings: dict[str, str], about: list[str], protected: Protected
+) -> list[str]:
     """Return a line about each view that had to be split."""
     sheets, splits = [], []
     for name, whole in views.items():
         frame = pl.DataFrame([piece for column in whole for piece in _within_cells(column)])
         starts = range(0, max(1, len(frame)), SHEET_ROWS)
         for number, start in enumerate(starts):
-            meaning = f"Continues {name} from its row {start + 1:,}." if start else VIEWS[name].meaning
+            meaning = f"Continues {name} from its row {start + 1:,}." if start else meanings[name]
             sheets.append(_Sheet(_part(name, number), meaning, frame.slice(start, SHEET_ROWS)))
         if len(starts) > 1:
             splits.append(f"{name} has {len(frame):,} rows, so it is split over {len(starts)} sheets.")

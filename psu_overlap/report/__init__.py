@@ -13,8 +13,11 @@ from psu_overlap.store.verification import verify
 __all__ = ["write_report"]
 
 
-def write_report(db: Path, out: Path, is_redacted: bool = False) -> None:
-    """The redacted page is rendered without ever being given a fact that depends on either sample or the seed."""
+def write_report(db: Path, out: Path, is_redacted: bool = False) -> list[str]:
+    """Write the report, and return the faults that its audit found.
+
+    The redacted page is rendered without ever being given a fact that depends on either sample or the seed.
+    """
     with database.reading(db) as connection:
         settings = database.current_settings(connection, db)
         protected, facts = Protected.read(connection, db), read_facts(connection, db)
@@ -26,3 +29,4 @@ def write_report(db: Path, out: Path, is_redacted: bool = False) -> None:
             if database.next_id(connection, "runs", "run") != facts.runs[-1]["run"] + 1:
                 raise StorageError(f"A run on {db} began while the report was being made. Give the same command again.")
         draft.write_text(render(facts, confidential, audit), encoding="utf-8", errors="replace")
+    return audit.faults

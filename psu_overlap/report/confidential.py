@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psu_overlap.report.draws import Draw, read_draws
-from psu_overlap.report.facts import IS_CONFIDENTIAL, Group
+from psu_overlap.report.facts import Group
 from psu_overlap.report.fieldwork import Fieldwork, read_fieldwork
 from psu_overlap.store.database import Connection, Row, rows
 
@@ -38,7 +38,7 @@ class Confidential(NamedTuple):
 def read_confidential(connection: Connection, db: Path, settings: Row, input_run: int) -> Confidential:
     checksums = "select table_name, checksum from input_files where run = ?"
     retained = "select stratum, realised_overlap from stratum_overlap where realised_overlap is not null"
-    messages = f"select kind, message from messages where run = ? and {IS_CONFIDENTIAL} order by position"
+    messages = "select kind, message from messages where run = ? and is_confidential order by position"
     return Confidential(
         database_name=db.name,
         seed=settings["seed"],

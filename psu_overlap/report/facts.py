@@ -11,9 +11,6 @@ from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row, rows
 from psu_overlap.store.summary import read_summary
 
-IS_CONFIDENTIAL = "(is_confidential or (kind = 'warning' and contains(message, '`selected`')))"
-"""For `messages`. Whether a warning about `selected` is raised depends on the initial sample."""
-
 _STRATA = """
 with new_territory as (
     select stratum, sum(new_probability order by new_psu) as expected
@@ -93,7 +90,7 @@ def read_facts(connection: Connection, db: Path) -> Facts:
     input_run = max(run["run"] for run in runs if run["command"] == "run" and run["status"] != "refused")
     checksums = rows(connection, "select stratum, inputs_checksum from stored_targets order by stratum")
     files = "select table_name, origin, row_count from input_files where run = ? order by table_name"
-    messages = f"select kind, message from messages where run = ? and not {IS_CONFIDENTIAL} order by position"
+    messages = "select kind, message from messages where run = ? and not is_confidential order by position"
     return Facts(
         strata=rows(connection, _STRATA),
         designs=rows(connection, _DESIGNS),

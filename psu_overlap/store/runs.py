@@ -8,6 +8,7 @@ from pathlib import Path
 
 from psu_overlap import __version__
 from psu_overlap.errors import SolveError
+from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.options import Options
 from psu_overlap.store.database import Connection, Row, insert, next_id, rows
 from psu_overlap.tables import Reading
@@ -36,6 +37,12 @@ class Run:
 
     def say(self, kind: str, message: str, *, is_confidential: bool = False) -> None:
         self.messages.append({"kind": kind, "message": message, "is_confidential": is_confidential})
+
+    def note_findings(self, redesign: Redesign) -> None:
+        for assumption in redesign.assumptions:
+            self.say("assumption", assumption)
+        for warning in redesign.warnings:  # whether one about `selected` is raised depends on the initial sample
+            self.say("warning", warning, is_confidential="`selected`" in warning)
 
     def note_files(self, reading: Reading) -> None:
         self.files = [

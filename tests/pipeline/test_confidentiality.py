@@ -1,6 +1,7 @@
 """Nothing in Prefect reveals a sample, and nothing leaves the machine."""
 
 import contextlib
+import csv
 import hashlib
 import ipaddress
 import re
@@ -43,12 +44,16 @@ def test_prefect_learns_nothing_about_either_sample(command, server, source, db)
     faulty = run(1, damage=lambda row: row | {"selected": "maybe" if row["psu"].endswith("1-000") else 0})
     assert (faulty.status, "secret-psu-city" in faulty.err, "maybe" in faulty.err) == (2, True, True)
     assert run(1, "--redraw").status == 0
-    secrets |= {"maybe", "old-1-0", "old-city", "`selected` changed"}
+    with (source / "initial_psus.csv").open() as file:
+        selected = {row["psu"]: row["selected"] for row in csv.DictReader(file)}
+    edit(source, "new_psus", lambda row: row | {"weight": 1 + int(selected[row["psu"]])})
+    assert "weights seem to track" in command("run", source, "--db", db, "--redraw", "--max-variables", 1).err
+    secrets |= {"maybe", "seem to track", "old-1-0", "old-city", "`selected` changed"}
     secrets |= {checksum[:12] for (checksum,) in query(db, "select checksum from stored_inputs")}
     secrets |= {repr(number)[:12] for (number,) in query(db, "select random_number from draws")}
 
     logs = {"logs": {"flow_run_id": {"any_": [last_flow_run(db)]}}}
-    wait_for(lambda: any("expected to be retained" in log["message"] for log in server.post("logs/filter", logs)))
+    wait_for(lambda: any("Assumed:" in log["message"] for log in server.post("logs/filter", logs)))
     kept = all_that_prefect_keeps(server.home)
     assert str(source) in kept
     assert "The column `selected` is at fault" in kept

@@ -1,0 +1,92 @@
+"""`compare`."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import polars as pl
+
+from psu_overlap.cli.parser import COMPARE_VARIABLES
+from psu_overlap.cli.progress import progress_bar
+from psu_overlap.cli.tables import print_table
+from psu_overlap.comparison import Comparison, compare_methods
+from psu_overlap.errors import OverlapError
+from psu_overlap.export.files import Protected, plainly, replacing
+from psu_overlap.export.folder import write_table
+from psu_overlap.export.workbook import write_workbook
+from psu_overlap.inputs.prepare import read_redesign
+from psu_overlap.methods import MAX_VARIABLES, METHODS, NEED_INDEPENDENCE, ONLY_MAXIMISE, WITH_DEPTH, check_choice
+from psu_overlap.options import Options
+from psu_overlap.readers import read_tables
+from psu_overlap.wording import listing, strata
+
+_SUFFIXES = (".csv", ".parquet", ".xlsx")
+
+
+def compare(arguments: Namespace) -> int:
+    limits = _limits(arguments)
+    if arguments.out and (arguments.out.suffix.lower() not in _SUFFIXES or not arguments.out.parent.is_dir()):
+        raise OverlapError(f"--out {arguments.out} must end in {', '.join(_SUFFIXES)}, and be in a folder that exists.")
+    redesign = read_redesign(arguments.source)
+    if arguments.out:
+        protected = Protected(
+            None, frozenset(table.checksum for table in read_tables(arguments.source).tables.values())
+        )
+        with plainly(arguments.out):
+            protected.require_replaceable(arguments.out)
+    for warning in redesign.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    chosen = [stratum for stratum in map(redesign.stratum, redesign.strata) if not stratum.new.is_self_representing]
+    names = "objective", "depth", "dependent_initial_strata", "workers", "timeout"
+    with progress_bar() as show:
+        found = compare_methods(chosen, limits, Options(**{name: getattr(arguments, name) for name in names}), show)
+
+    _print(found, len(chosen), len(redesign.strata) - len(chosen))
+    if arguments.dependent_initial_strata:
+        print("These methods allow for dependent initial strata; their expected overlaps assume independence.")
+    if arguments.out:
+        _save(found, arguments.out, protected)
+        print(f"Wrote {arguments.out}.")
+    for failure in found.failures:
+        print(failure, file=sys.stderr)
+    return 1 if found.failures else 0
+
+
+def _limits(arguments: Namespace) -> dict[str, int]:
+    """The methods to compare, each with its most variables. One that was asked for by name must suit the options."""
+    objective, is_dependent = arguments.objective or "max", arguments.dependent_initial_strata
+    barred = {*(ONLY_MAXIMISE if objective == "min" else ()), *(NEED_INDEPENDENCE if is_dependent else ())}
+    methods = arguments.method or [method for method in METHODS if method not in barred]
+    most = MAX_VARIABLES if arguments.max_variables is None else arguments.max_variables
+    Options(workers=arguments.workers, timeout=arguments.timeout, max_variables=most).check()
+    for method in methods:
+        is_ignored = method not in WITH_DEPTH and set(methods) & set(WITH_DEPTH)
+        check_choice(method, objective, None if is_ignored else arguments.depth, dependent_initial_strata=is_dependent)
+    limits = dict.fromkeys(methods, most)
+    if "optimal" in limits and arguments.max_variables is None:
+        limits["optimal"] = COMPARE_VARIABLES
+    return limits
+
+
+def _print(found: Comparison, compared: int, self_representing: int) -> None:
+    overall = found.overall().with_columns(mean_expected_overlap=pl.col("expected_overlap") / pl.col("strata"))
+    print("By stratum:")
+    print_table(found.by_stratum.to_dicts(), found.by_stratum.columns)
+    print("\nOverall, each method in the strata that it solved, with the bounds of those strata:")
+    print_table(overall.to_dicts(), [column for column in overall.columns if column != "psus"])
+    print(f"\nCompared {strata(compared)}, leaving out {self_representing:,} self-representing. Nothing was drawn.")
+    for method, causes in found.left_out.items():
+        first = min(causes)
+        where = "every stratum" if len(causes) == compared else f"{strata(len(causes))} ({listing(sorted(causes), 3)})"
+        print(f"{method} is left out in {where}. In {first} it {causes[first]}.")
+
+
+def _save(found: Comparison, out: Path, protected: Protected) -> None:
+    """A workbook has a sheet for each table. A flat file has the overall rows last, with no stratum."""
+    tables, format = {"by_stratum": found.by_stratum, "overall": found.overall()}, out.suffix.lower()[1:]
+    if format == "xlsx":
+        meanings = {"by_stratum": "Each stratum by each method.", "overall": "Totals over the strata that it solved."}
+        write_workbook(out, tables, meanings, ["The methods' expected overlaps. Nothing was drawn."], protected)
+        return
+    with replacing(out, protected) as draft:
+        write_table(pl.concat(tables.values(), how="diagonal"), format, draft)
