@@ -7,7 +7,8 @@ from psu_overlap.maths.designs import Samples
 from psu_overlap.maths.events import Events
 from psu_overlap.maths.objective import Goal
 from psu_overlap.maths.plans import Entries
-from psu_overlap.maths.transport import UNITS, add_up, transport, units
+from psu_overlap.maths.pooling import pooled_transport
+from psu_overlap.maths.transport import UNITS, add_up, units
 
 
 def optimal(events: Events, samples: Samples, goal: Goal) -> tuple[Entries, float]:
@@ -21,7 +22,7 @@ def optimal(events: Events, samples: Samples, goal: Goal) -> tuple[Entries, floa
     if len(rows):
         left = supply.sum()
         rest = Samples(samples.members[columns], demand[columns] / left)
-        coupling = transport(goal.gain(events.overlap[rows]), supply[rows] / left, rest)
+        coupling = pooled_transport(goal.gain(events.overlap[rows]), supply[rows] / left, rest)
         sources = rows[coupling.events]
         arcs = np.concatenate([arcs, sources * count + columns[coupling.samples]])
         amount = np.concatenate([amount, supply[sources] * coupling.conditional])

@@ -30,6 +30,9 @@ class Picks(NamedTuple):
 
     of_event: Indices
     of_sample: Indices
+    supply: Floats
+    demand: Floats
+    """An arc's rank is multiplied by the smaller of its event's supply and its sample's demand."""
 
     def arcs(self) -> Indices:
         """The arcs, each numbered event × samples + sample."""
@@ -40,7 +43,9 @@ class Picks(NamedTuple):
 
 
 def no_picks(events: int, per_event: int, samples: int, per_sample: int) -> Picks:
-    return Picks(np.full((events, per_event), -1), np.full((samples, per_sample), -1))
+    return Picks(
+        np.full((events, per_event), -1), np.full((samples, per_sample), -1), np.ones(events), np.ones(samples)
+    )
 
 
 def price_lists(members: Indices, prices: Floats, psus: int) -> PriceLists:
@@ -109,7 +114,7 @@ def price_arcs(
     """
     psus, size = gain.shape[1], lists.members.shape[1]
     start, members, prices, samples = lists.start, lists.members, lists.price, lists.sample
-    of_event, of_sample = picks.of_event, picks.of_sample
+    of_event, of_sample, supply, demand = picks
     event_ranks, sample_ranks = np.full(of_event.shape, -np.inf), np.full(of_sample.shape, -np.inf)
     best, left = worth.copy(), np.empty(psus)
     for event in range(len(gain)):
@@ -135,7 +140,7 @@ def price_arcs(
                 sample = samples[at]
                 # Ties abound. If every event broke them the same way, each round would add the same few samples.
                 scatter = (event * 40503 + sample * 9973) * 2654435761 >> 12 & 1023
-                rank = value - worth[event] + 1e-12 * scatter
+                rank = (value - worth[event] + 1e-12 * scatter) * min(supply[event], demand[sample])
                 if rank > event_ranks[event, -1]:
                     _offer(event_ranks, of_event, event, rank, sample)
                 if rank > sample_ranks[sample, -1]:

@@ -25,6 +25,8 @@ class Coupling(NamedTuple):
 
     events: Indices
     samples: Indices
+    amount: Indices
+    """P(event and sample), in `UNITS`."""
     conditional: Floats
     """P(sample | event)."""
     value: float
@@ -72,7 +74,8 @@ def transport(
         flow = solver(_with_hub(supply, demand, sources, sinks, arc_gains(gain, members, sources, sinks), size + 1.0))
         level = flow.sink_dual[count]
         worth, prices = size + 1.0 - flow.source_dual[:events] - level, level - flow.sink_dual[:count]
-        picks = no_picks(events, 3, count, 4)
+        # Favour arcs that can carry much. Otherwise the samples pick events too unlikely to matter, round after round.
+        picks = no_picks(events, 3, count, 4)._replace(supply=np.sqrt(probability), demand=np.sqrt(samples.probability))
         best = price_arcs(gain, order, price_lists(members, prices, psus), worth, -NOISE, psus, picks)
         bound = float((probability * best).sum() + (samples.probability * prices).sum()) + NOISE
 
@@ -80,7 +83,7 @@ def transport(
         conditional = amount / supply[sources]
         value = float((probability[sources] * conditional * arc_gains(gain, members, sources, sinks)).sum())
         if bound - value < GAP:
-            return Coupling(sources, sinks, conditional, value, bound, prices)
+            return Coupling(sources, sinks, amount, conditional, value, bound, prices)
         known, arcs = len(arcs), _distinct(np.concatenate([arcs, picks.arcs()]))
         if len(arcs) == known:
             raise SolveError(f"The solver stalled at a duality gap of {bound - value:.1e}.")
@@ -127,15 +130,20 @@ def _without_hub(flow: Flow, events: int, count: int) -> tuple[Indices, Indices,
     """Pair off what enters the hub with what leaves it. No gain is negative, so the value cannot fall."""
     from_hub, to_hub = flow.sources == events, flow.sinks == count
     direct, entering, leaving = ~from_hub & ~to_hub, to_hub & ~from_hub, from_hub & ~to_hub
-    entered, left = np.cumsum(flow.amount[entering]), np.cumsum(flow.amount[leaving])
-    cuts = _distinct(np.concatenate([[0], entered, left]))
-    paired = flow.sources[entering][np.searchsorted(entered, cuts[1:])] * count
-    paired += flow.sinks[leaving][np.searchsorted(left, cuts[1:])]
+    entered, left, through = pair_off(flow.amount[entering], flow.amount[leaving])
+    paired = flow.sources[entering][entered] * count + flow.sinks[leaving][left]
     arcs, amount = add_up(
         np.concatenate([flow.sources[direct] * count + flow.sinks[direct], paired]),
-        np.concatenate([flow.amount[direct], np.diff(cuts)]).astype(float),
+        np.concatenate([flow.amount[direct], through]).astype(float),
     )
     return arcs // count, arcs % count, amount.astype(np.int64)
+
+
+def pair_off(given: Indices, taken: Indices) -> tuple[Indices, Indices, Indices]:
+    """The north-west corner rule on two lists of equal total: positions in each, and the amount that they share."""
+    given, taken = np.cumsum(given), np.cumsum(taken)
+    cuts = _distinct(np.concatenate([[0], given, taken]))
+    return np.searchsorted(given, cuts[1:]), np.searchsorted(taken, cuts[1:]), np.diff(cuts)
 
 
 def add_up(arcs: Indices, amount: Floats) -> tuple[Indices, Floats]:
