@@ -90,7 +90,7 @@ def _unsuited(stratum: Stratum, method: str) -> str | None:
 def _too_large(stratum: Stratum, size: Size, max_variables: int) -> str | None:
     needs = (
         f"is too large, with {_count(size.variables)} variables "
-        f"({_count(size.events)} events × {_count(size.samples)} possible new samples)"
+        f"({_count(size.events)} event{'s' * (size.events != 1)} × {_count(size.samples)} possible new samples)"
     )
     if size.variables > max_variables:
         return f"{needs}, above --max-variables {max_variables}"

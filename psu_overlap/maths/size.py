@@ -20,14 +20,16 @@ def count_events(stratum: Stratum, columns: Indices, depth: int) -> int:
     The count is too high only where a listed design leaves pairs out, or where the ordering cannot reach every set of
     exactly `depth` PSUs.
     """
-    is_asked = np.zeros(len(stratum.initial_psus), bool)
-    is_asked[columns] = True
-    flags, starts = is_asked.tolist(), stratum.part_start.tolist()
+    parts = np.searchsorted(stratum.part_start, columns, side="right") - 1
+    places: dict[int, list[int]] = {}
+    for part, place in zip(parts.tolist(), (columns - stratum.part_start[parts]).tolist(), strict=True):
+        places.setdefault(part, []).append(place)
     # Entry k of each list counts the sets of k PSUs: `whole` those that can be all that was in sample, and
     # `partial` those that can be among what was.
     total, whole, partial = 1, [1], [1]
-    for design, part, start in zip(stratum.initial, stratum.touching, starts, strict=False):
-        asked = [p for at, p in enumerate(design.probabilities[part].tolist(), start) if flags[at] and p > 0]
+    for part, wanted in places.items():
+        design = stratum.initial[part]
+        asked = [p for p in design.probabilities[stratum.touching[part][wanted]].tolist() if p > 0]
         certain = asked.count(1.0)
         inside = len(asked) - certain
         fewest = design.draws - (len(design.uncertain) - inside)
