@@ -20,6 +20,14 @@ class Events(NamedTuple):
     overlap: Floats
     """Events × new PSUs: the chance that the PSU overlaps, given the event (the paper's b, 3.5)."""
 
+    def first(self, count: int) -> "Events":
+        return Events(self.states[:count], self.probability[:count], self.overlap[:count])
+
+
+def no_events(room: int, columns: int, psus: int) -> Events:
+    """Rows that are still to be filled."""
+    return Events(np.empty((room, columns), np.int8), np.empty(room), np.empty((room, psus)))
+
 
 def reduced_events(stratum: Stratum, parts: Parts, depth: int) -> Events:
     """The paper's associated sets (section 3): the first `depth` matched PSUs in sample, in its ordering.
@@ -48,13 +56,10 @@ def join(events: list[Events]) -> Events:
 
 
 def _events(stratum: Stratum, parts: Parts, askable: Indices, depth: int, joint_levels: int) -> Events:
-    room = count_events(stratum, askable, depth)
-    events = Events(
-        np.empty((room, len(parts.part_of)), np.int8), np.empty(room), np.empty((room, len(stratum.new.psus)))
-    )
+    events = no_events(count_events(stratum, askable, depth), len(parts.part_of), len(stratum.new.psus))
     new = whole_design(stratum.new)
     count = _grow(parts, new, askable, stratum.matched_to, min(depth, len(askable)), joint_levels, events)
-    return Events(events.states[:count], events.probability[:count], events.overlap[:count])
+    return events.first(count)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Floats, Indices, States, compiled
 from psu_overlap.maths.conditioning import Parts, condition, overlap_chances, weigh
-from psu_overlap.maths.events import Events
+from psu_overlap.maths.events import Events, join, no_events
 from psu_overlap.maths.objective import Goal
 
 
@@ -48,7 +48,7 @@ def split_events(
     half of a split event keeps its row, and the other goes to the end.
     """
     count, psus = events.overlap.shape
-    grown = Events(*(np.concatenate([array, np.empty((room, *array.shape[1:]), array.dtype)]) for array in events))
+    grown = join([events, no_events(room, len(parts.part_of), psus)])
     parent = np.arange(count + room)
     work = _Work(
         chance=np.zeros(len(parts.part_of)),
@@ -62,7 +62,7 @@ def split_events(
     )
     count = _follow_leads(parts, grown, parent, count, leads, work)
     count, promised = _split_greedily(parts, grown, parent, count, market, least_gain, work)
-    return Events(*(array[:count] for array in grown)), parent[:count], promised
+    return grown.first(count), parent[:count], promised
 
 
 @compiled
@@ -72,7 +72,9 @@ def _condition_all(parts: Parts, state: States, work: _Work) -> None:
 
 
 @compiled
-def _split(parts: Parts, events: Events, event: int, row: int, column: int, answer: int, work: _Work) -> bool:
+def _split(
+    parts: Parts, events: Events, event: int, row: int, column: int, answer: int | np.int64, work: _Work
+) -> bool:
     """Leave `answer` in the event's row and its opposite in `row`, unless one of the two is impossible."""
     part, states = parts.part_of[column], events.states
     for at in range(states.shape[1]):

@@ -100,7 +100,7 @@ def first_arcs(gain: Floats, order: Indices, members: Indices) -> Indices:
 
 def units(probability: Floats) -> Indices:
     """Whole units that add up to `UNITS`. Each gets at least one, so the least likely event still has a valid row."""
-    whole = np.maximum(1, np.rint(probability * (UNITS / probability.sum()))).astype(np.int64)
+    whole: Indices = np.maximum(1, np.rint(probability * (UNITS / probability.sum()))).astype(np.int64)
     whole[whole.argmax()] += UNITS - whole.sum()
     return whole
 
