@@ -14,16 +14,19 @@ from psu_overlap.maths.designs import Stratum
 OTHER_PSUS = 8
 
 
-def write_redesign(folder: Path, sizes: Sequence[int], seed: int) -> Path:
+def write_redesign(folder: Path, sizes: Sequence[int], seed: int, in_sample: float = 2) -> Path:
     """Two PSUs per stratum, of lognormal sizes that drift by a tenth between the designs.
 
-    A new stratum of n PSUs draws them from 1.5 √n initial strata, each of which has `OTHER_PSUS` more.
+    A new stratum of n PSUs draws them from 1.5 √n initial strata of equal size, which have other PSUs too. On average
+    `in_sample` of the n were in the initial sample: 2 where the survey keeps its size, and 4 where it is halved.
     """
     rng, initial, new = np.random.default_rng(seed), [], []
     for stratum, count in enumerate(sizes):
         parts = round(1.5 * math.sqrt(count))
         homes = np.concatenate([rng.integers(parts, size=count), np.repeat(np.arange(parts), OTHER_PSUS)])
         size = rng.lognormal(10, 0.6, len(homes)).round()
+        inside = np.bincount(homes[:count], size[:count], parts)
+        size[count:] = np.repeat(np.maximum(1, (2 * inside.sum() / in_sample - inside) // OTHER_PSUS), OTHER_PSUS)
         for at, home in enumerate(homes):
             psu = f"{stratum}-{at}"
             initial.append((psu, f"{stratum}-old-{home}", size[at]))
@@ -38,6 +41,6 @@ def write_redesign(folder: Path, sizes: Sequence[int], seed: int) -> Path:
     return folder
 
 
-def generated_stratum(psus: int, seed: int) -> Stratum:
+def generated_stratum(psus: int, seed: int, in_sample: float = 2) -> Stratum:
     with tempfile.TemporaryDirectory() as folder:
-        return read_redesign(write_redesign(Path(folder), [psus], seed)).stratum("S0")
+        return read_redesign(write_redesign(Path(folder), [psus], seed, in_sample)).stratum("S0")

@@ -20,8 +20,11 @@ from psu_overlap.maths.designs import Stratum
 from psu_overlap.maths.plans import Plan
 
 PAPER_SIZES = (18, 37, 49, 68)
-LARGE_SIZES = (100, 140, 200, 320)
+LARGE_SIZES = (120, 200, 320)
 SEEDS = range(5)
+USUAL = 2
+SHAPES = {USUAL: "The survey keeps its size", 4: "The survey is halved"}
+"""By the number of a stratum's PSUs that were in the initial sample, on average."""
 AGREEMENT = 2e-6
 WHOLE_RUNS = 3
 
@@ -52,23 +55,23 @@ def race(stratum: Stratum) -> Race:
     return Race(peers[0].seconds, peers[1].seconds, seconds)
 
 
-def paper_sizes() -> dict[int, Race]:
+def paper_sizes(in_sample: int) -> dict[int, Race]:
     header("PSUs", "dense OR-Tools, s", "dense POT, s", "ours, s", "times faster: median", "least")
     medians = {}
     for psus in PAPER_SIZES:
-        races = [race(generated_stratum(psus, seed)) for seed in SEEDS]
+        races = [race(generated_stratum(psus, seed, in_sample)) for seed in SEEDS]
         medians[psus] = Race(*map(statistics.median, zip(*races, strict=True)))
         ratios = [each.dense / each.ours for each in races]
         row(psus, *(f"{s:.3g}" for s in medians[psus]), f"{statistics.median(ratios):.1f}", f"{min(ratios):.1f}")
     return medians
 
 
-def large_sizes(dense_at_68: float, folder: Path) -> dict[int, float]:
+def large_sizes(in_sample: int, dense_at_68: float, folder: Path) -> dict[int, float]:
     """Each in a process of its own, for its peak memory."""
     header("PSUs", "variables", "ours, s", "÷ dense at 68 PSUs", "peak memory, MB")
-    found = {}
+    found, seeds = {}, SEEDS[:3] if in_sample == USUAL else SEEDS[:1]
     for psus in LARGE_SIZES:
-        runs = [measure([sys.executable, __file__, "--alone", psus, seed], folder) for seed in SEEDS[:3]]
+        runs = [measure([sys.executable, __file__, "--alone", psus, seed, in_sample], folder) for seed in seeds]
         variables, found[psus] = (statistics.median(float(run.output.split()[at]) for run in runs) for at in (0, 1))
         peak = max(float(run.output.split()[2]) for run in runs)
         row(psus, f"{variables:,.0f}", f"{found[psus]:.3g}", f"{found[psus] / dense_at_68:.2f}", f"{peak:.0f}")
@@ -102,29 +105,31 @@ def whole_redesign(source: Path, folder: Path) -> None:
     print(f"\n`refined` reaches {overlap:.4f} per stratum, and no method passes {bound:.4f}.")
 
 
-def plot(races: dict[int, Race], large: dict[int, float], path: Path) -> None:
+def plot(curves: dict[int, tuple[dict[int, Race], dict[int, float]]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    ours = {psus: each.ours for psus, each in races.items()} | large
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    axes.loglog(list(races), [each.pot for each in races.values()], "^-", color="#888888", label="dense POT")
-    axes.loglog(list(races), [each.or_tools for each in races.values()], "s-", color="#c2691c", label="dense OR-Tools")
-    axes.loglog(list(ours), list(ours.values()), "o-", color="#1b3f66", label="psu-overlap, events included")
-    axes.set_xticks(list(ours), [str(psus) for psus in ours])
-    axes.set_xticks([], minor=True)
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="PSUs in one generated stratum, two drawn", ylabel="seconds, median")
-    axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="lower right")
-    figure.savefig(path, dpi=110, metadata={"Software": None})
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    for axes, (in_sample, (races, large)) in zip(figure.subplots(1, 2, sharey=True), curves.items(), strict=True):
+        or_tools, pot, small = zip(*races.values(), strict=True)
+        sizes = [*races, *large]
+        axes.loglog(list(races), pot, "^-", color="#888888", label="dense POT")
+        axes.loglog(list(races), or_tools, "s-", color="#c2691c", label="dense OR-Tools")
+        axes.loglog(sizes, [*small, *large.values()], "o-", color="#1b3f66", label="psu-overlap")
+        axes.set_xticks(sizes, [str(psus) for psus in sizes])
+        axes.set_xticks([], minor=True)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set(title=SHAPES[in_sample], xlabel="PSUs in one generated stratum", ylabel="seconds")
+        axes.label_outer()
+        axes.grid(alpha=0.3)
+        axes.legend(frameon=False, loc="lower right")
+    figure.savefig(path, dpi=100, metadata={"Software": None})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", type=Path, default=Path(__file__).parent.parent / "data" / "example")
     parser.add_argument("--plot", type=Path)
-    parser.add_argument("--alone", nargs=2, type=int, help=argparse.SUPPRESS)
+    parser.add_argument("--alone", nargs=3, type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     cap()
     for psus in 6, 20:  # compile or load the code of both solvers
@@ -136,11 +141,14 @@ def main() -> None:
         print(plan.variables, seconds, int(peak.split()[1]) * 1024 / 1e6)
         return
     with tempfile.TemporaryDirectory() as folder:
-        races = paper_sizes()
-        large = large_sizes(races[68].dense, Path(folder))
         whole_redesign(arguments.source, Path(folder))
+        curves = {}
+        for in_sample, title in SHAPES.items():
+            print(f"\n{title}:")
+            races = paper_sizes(in_sample)
+            curves[in_sample] = races, large_sizes(in_sample, races[68].dense, Path(folder))
     if arguments.plot:
-        plot(races, large, arguments.plot)
+        plot(curves, arguments.plot)
 
 
 if __name__ == "__main__":

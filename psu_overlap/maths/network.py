@@ -1,8 +1,10 @@
-"""Least-cost flow on a given set of arcs, by OR-Tools or by POT. Flows are whole numbers, so margins hold exactly."""
+"""The transportation problem on a given set of arcs, and OR-Tools as its solver.
 
-import warnings
-from collections.abc import Callable
-from typing import NamedTuple
+Besides those arcs there is a *hub*, through which any event reaches any sample for no gain. It makes every set of arcs
+feasible, and it keeps the duals between 0 and the greatest gain, which saves most of the rounds of pricing.
+"""
+
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,55 +12,60 @@ from psu_overlap.errors import SolveError
 from psu_overlap.maths.arrays import Floats, Indices, compiled
 
 COST_UNITS = 2**31
-"""OR-Tools takes whole costs only. This many units make a cost of 1."""
-
-
-class Network(NamedTuple):
-    """Arcs from `sources` to `sinks`, with positive costs and no limit on their flow."""
-
-    supply: Indices
-    demand: Indices
-    sources: Indices
-    sinks: Indices
-    cost: Floats
+"""OR-Tools takes whole costs only. This many units make a gain of 1."""
 
 
 class Flow(NamedTuple):
-    """The arcs that carry flow, and duals whose sum is at most an arc's cost, and equal to it on those arcs."""
+    """The arcs that carry flow, in whole units, so that the margins hold exactly. The hub is one past the last."""
 
-    sources: Indices
-    sinks: Indices
+    events: Indices
+    samples: Indices
     amount: Indices
-    source_dual: Floats
-    sink_dual: Floats
+    worth: Floats
+    prices: Floats
+    """The duals of the events and of the samples, which add up to the gain on each arc that carries flow."""
+    is_optimal: bool
 
 
-Solver = Callable[[Network], Flow]
+class Solver(Protocol):
+    def __init__(self, supply: Indices, demand: Indices) -> None: ...
+
+    def solve(self, events: Indices, samples: Indices, gain: Floats) -> Flow:
+        """Each call has the arcs of the last, and may have more."""
 
 
-def or_tools(network: Network) -> Flow:
-    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+class OrTools:
+    """Min-cost flow, from the start each time."""
 
-    supply, demand, sources, sinks, _ = network
-    cost, heads = np.rint(network.cost * COST_UNITS).astype(np.int64), sinks + len(supply)
-    solver = SimpleMinCostFlow()
-    capacity = np.minimum(supply[sources], demand[sinks])
-    arcs = solver.add_arcs_with_capacity_and_unit_cost(sources, heads, capacity, cost)
-    solver.set_nodes_supplies(np.arange(len(supply) + len(demand)), np.concatenate([supply, -demand]))
-    status = solver.solve()
-    if status != solver.OPTIMAL:  # reading the flows now would crash the process
-        raise SolveError(f"OR-Tools ended with status {status.name}.")
-    amount = solver.flows(arcs)
-    used = amount > 0
-    tails = np.concatenate([sources, heads[used]])
-    by_tail = np.argsort(tails, kind="stable")
-    distance = _shortest_paths(
-        np.searchsorted(tails[by_tail], np.arange(len(supply) + len(demand) + 1)),
-        np.concatenate([heads, sources[used]])[by_tail],
-        np.concatenate([cost, -cost[used]])[by_tail],
-    )
-    dual = distance / COST_UNITS
-    return Flow(sources[used], sinks[used], amount[used], -dual[: len(supply)], dual[len(supply) :])
+    def __init__(self, supply: Indices, demand: Indices) -> None:
+        self._events, self._balance = len(supply), np.concatenate([supply, -demand, [0]])
+
+    def solve(self, events: Indices, samples: Indices, gain: Floats) -> Flow:
+        from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+        first, hub = self._events, len(self._balance) - 1
+        sources = np.concatenate([events, np.arange(first), np.full(hub - first, hub)])
+        sinks = np.concatenate([samples + first, np.full(first, hub), np.arange(first, hub)])
+        cost = np.concatenate([np.rint(gain * -COST_UNITS).astype(np.int64), np.zeros(hub, np.int64)])
+        capacity = np.abs(self._balance[np.where(sources == hub, sinks, sources)])
+        solver = SimpleMinCostFlow()
+        arcs = solver.add_arcs_with_capacity_and_unit_cost(sources, sinks, capacity, cost)
+        solver.set_nodes_supplies(np.arange(hub + 1), self._balance)
+        status = solver.solve()
+        if status != solver.OPTIMAL:  # reading the flows now would crash the process
+            raise SolveError(f"OR-Tools ended with status {status.name}.")
+        amount = solver.flows(arcs)
+        used = amount > 0
+        tails = np.concatenate([sources, sinks[used]])
+        by_tail = np.argsort(tails, kind="stable")
+        distance = _shortest_paths(
+            np.searchsorted(tails[by_tail], np.arange(hub + 2)),
+            np.concatenate([sinks, sources[used]])[by_tail],
+            np.concatenate([cost, -cost[used]])[by_tail],
+        )
+        dual = (distance - distance[hub]) / COST_UNITS
+        carrying = np.minimum(sources[used], first), sinks[used] - first, amount[used]
+        return Flow(*carrying, dual[:first], -dual[first:hub], True)
 
 
 @compiled
@@ -77,21 +84,3 @@ def _shortest_paths(start: Indices, head: Indices, length: Indices) -> Indices:
                     queue[(first + waiting) % nodes], is_queued[head[arc]] = head[arc], True
                     waiting += 1
     return distance
-
-
-def network_simplex(network: Network) -> Flow:
-    """POT's solver. It computes in floats, which are exact for whole numbers up to 2⁵³."""
-    from ot import emd
-    from scipy.sparse import coo_matrix
-
-    supply, demand, sources, sinks, cost = network
-    matrix = coo_matrix((cost, (sources, sinks)), shape=(len(supply), len(demand)))
-    with warnings.catch_warnings(action="ignore"):  # a failure is only a warning there; the result code is checked
-        plan, log = emd(
-            supply.astype(float), demand.astype(float), matrix, 2**62, True, center_dual=False, check_marginals=False
-        )
-    if log["result_code"] != 1:
-        raise SolveError(f"The network simplex failed: {log['warning']}.")
-    used = plan.data > 0
-    row, column, amount = (values[used].astype(np.int64) for values in (plan.row, plan.col, plan.data))
-    return Flow(row, column, amount, log["u"], log["v"])

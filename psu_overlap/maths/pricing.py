@@ -94,6 +94,12 @@ def _by_psu(members: Indices, cheapest_first: Indices, psus: int) -> tuple[Indic
 
 
 @compiled
+def scatter(a: int, b: int) -> int:
+    """A number below 1,024 that looks random, to break ties in a way that can be repeated."""
+    return (a * 40503 + b * 9973) * 2654435761 >> 12 & 1023
+
+
+@compiled
 def _offer(ranks: Floats, partners: Indices, row: int, rank: float, partner: int) -> None:
     """Keep `partner` among the few best of `row`."""
     at = ranks.shape[1] - 1
@@ -139,8 +145,7 @@ def price_arcs(
                 best[event] = max(best[event], value)
                 sample = samples[at]
                 # Ties abound. If every event broke them the same way, each round would add the same few samples.
-                scatter = (event * 40503 + sample * 9973) * 2654435761 >> 12 & 1023
-                rank = (value - worth[event] + 1e-12 * scatter) * min(supply[event], demand[sample])
+                rank = (value - worth[event] + 1e-12 * scatter(event, sample)) * min(supply[event], demand[sample])
                 if rank > event_ranks[event, -1]:
                     _offer(event_ranks, of_event, event, rank, sample)
                 if rank > sample_ranks[sample, -1]:

@@ -41,6 +41,8 @@ def solve(
 
     joint = events.probability[entries.events] * entries.probability
     overlap = float((joint * arc_gains(events.overlap, samples.members, entries.events, entries.samples)).sum())
+    if bound is not None:  # a simulated bound can be looser than this proven one
+        bound = min(bound, float(np.minimum(stratum.new.probabilities, events.probability @ events.overlap).sum()))
     if method in ("optimal", "keyfitz") or stratum.new.is_self_representing or not stratum.initial:
         bound = overlap + gap
     is_count = objective == "max" and not stratum.is_weighted

@@ -9,6 +9,7 @@ from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Floats, Indices, 
 from psu_overlap.maths.conditioning import Parts, condition, overlap_chances, weigh
 from psu_overlap.maths.events import Events, join, no_events
 from psu_overlap.maths.objective import Goal
+from psu_overlap.maths.pricing import scatter
 
 
 class Market(NamedTuple):
@@ -168,6 +169,7 @@ def _best_question(parts: Parts, events: Events, event: int, market: Market, wor
         for link in range(first, end):
             change[link_psu[link]] = 0.0
         gain = q * if_present + (1 - q) * if_absent - value[rivals[0]]
+        gain *= 1 + 1e-6 * scatter(event, column)  # or all events would go after the same few cheap samples
         if gain > greatest:
             greatest, question = gain, column
     return greatest * events.probability[event], question

@@ -7,8 +7,9 @@ import numpy as np
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.arrays import Floats, Indices
 from psu_overlap.maths.designs import Samples
-from psu_overlap.maths.network import Flow, Network, Solver, network_simplex, or_tools
+from psu_overlap.maths.network import Flow, OrTools, Solver
 from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
+from psu_overlap.maths.simplex import Simplex
 
 UNITS = 2**52
 """Probabilities are moved in whole units, this many to 1."""
@@ -17,7 +18,7 @@ GAP = 2e-7
 NOISE = 2e-9
 """An arc must improve on the duals by more than this, which is above the rounding of OR-Tools' costs."""
 OR_TOOLS_VARIABLES = 10_000
-"""OR-Tools solves problems up to this size, and POT's network simplex, which is faster, the larger ones."""
+"""OR-Tools solves problems up to this size, and the network simplex, which is faster, the larger ones."""
 
 
 class Coupling(NamedTuple):
@@ -45,7 +46,7 @@ class Hint(NamedTuple):
 
 
 def transport(
-    gain: Floats, probability: Floats, samples: Samples, *, hint: Hint | None = None, solver: Solver | None = None
+    gain: Floats, probability: Floats, samples: Samples, *, hint: Hint | None = None, solver: type[Solver] | None = None
 ) -> Coupling:
     """Maximise Σ x[e, s] Σ gain[e, t] over the members t of s, where x ≥ 0 has the two margins given.
 
@@ -57,9 +58,9 @@ def transport(
     0.7
     """
     events, count, members = len(probability), len(samples.probability), samples.members
-    solver = solver or (or_tools if events * count <= OR_TOOLS_VARIABLES else network_simplex)
+    solver = solver or (OrTools if events * count <= OR_TOOLS_VARIABLES else Simplex)
     supply, demand, order = units(probability), units(samples.probability), descending(gain)
-    psus, size = gain.shape[1], members.shape[1]
+    psus = gain.shape[1]
 
     if hint is None:
         arcs = first_arcs(gain, order, members)
@@ -69,23 +70,22 @@ def transport(
         price_arcs(gain, order, price_lists(members, hint.prices, psus), worth, 0.02, psus, picks)
         arcs = _distinct(np.concatenate([hint.arcs, picks.arcs()]))
 
+    network, scales = solver(supply, demand), {"supply": np.sqrt(probability), "demand": np.sqrt(samples.probability)}
     while True:
         sources, sinks = np.divmod(arcs, count)
-        flow = solver(_with_hub(supply, demand, sources, sinks, arc_gains(gain, members, sources, sinks), size + 1.0))
-        level = flow.sink_dual[count]
-        worth, prices = size + 1.0 - flow.source_dual[:events] - level, level - flow.sink_dual[:count]
+        flow = network.solve(sources, sinks, arc_gains(gain, members, sources, sinks))
         # Favour arcs that can carry much. Otherwise the samples pick events too unlikely to matter, round after round.
-        picks = no_picks(events, 3, count, 4)._replace(supply=np.sqrt(probability), demand=np.sqrt(samples.probability))
-        best = price_arcs(gain, order, price_lists(members, prices, psus), worth, -NOISE, psus, picks)
-        bound = float((probability * best).sum() + (samples.probability * prices).sum()) + NOISE
+        picks = no_picks(events, 3, count, 4)._replace(**scales)
+        best = price_arcs(gain, order, price_lists(members, flow.prices, psus), flow.worth, -NOISE, psus, picks)
+        bound = float((probability * best).sum() + (samples.probability * flow.prices).sum()) + NOISE
 
         sources, sinks, amount = _without_hub(flow, events, count)
         conditional = amount / supply[sources]
         value = float((probability[sources] * conditional * arc_gains(gain, members, sources, sinks)).sum())
         if bound - value < GAP:
-            return Coupling(sources, sinks, amount, conditional, value, bound, prices)
+            return Coupling(sources, sinks, amount, conditional, value, bound, flow.prices)
         known, arcs = len(arcs), _distinct(np.concatenate([arcs, picks.arcs()]))
-        if len(arcs) == known:
+        if flow.is_optimal and len(arcs) == known:
             raise SolveError(f"The solver stalled at a duality gap of {bound - value:.1e}.")
 
 
@@ -110,30 +110,14 @@ def _distinct(arcs: Indices) -> Indices:
     return np.concatenate([arcs[:1], arcs[1:][arcs[1:] != arcs[:-1]]])
 
 
-def _with_hub(supply: Indices, demand: Indices, sources: Indices, sinks: Indices, gain: Floats, top: float) -> Network:
-    """The arcs, and a hub through which any event reaches any sample for no gain.
-
-    The hub makes every set of arcs feasible, and it keeps the duals between 0 and the greatest gain, which saves most
-    of the rounds. It is one more source and one more sink, joined to each other.
-    """
-    events, count = len(supply), len(demand)
-    return Network(
-        supply=np.append(supply, UNITS),
-        demand=np.append(demand, UNITS),
-        sources=np.concatenate([sources, np.arange(events), np.full(count + 1, events)]),
-        sinks=np.concatenate([sinks, np.full(events, count), np.arange(count + 1)]),
-        cost=np.concatenate([top - gain, np.full(events + count + 1, top)]),
-    )
-
-
 def _without_hub(flow: Flow, events: int, count: int) -> tuple[Indices, Indices, Indices]:
     """Pair off what enters the hub with what leaves it. No gain is negative, so the value cannot fall."""
-    from_hub, to_hub = flow.sources == events, flow.sinks == count
-    direct, entering, leaving = ~from_hub & ~to_hub, to_hub & ~from_hub, from_hub & ~to_hub
+    leaving, entering = flow.events == events, flow.samples == count
+    direct = ~leaving & ~entering
     entered, left, through = pair_off(flow.amount[entering], flow.amount[leaving])
-    paired = flow.sources[entering][entered] * count + flow.sinks[leaving][left]
+    paired = flow.events[entering][entered] * count + flow.samples[leaving][left]
     arcs, amount = add_up(
-        np.concatenate([flow.sources[direct] * count + flow.sinks[direct], paired]),
+        np.concatenate([flow.events[direct] * count + flow.samples[direct], paired]),
         np.concatenate([flow.amount[direct], through]).astype(float),
     )
     return arcs // count, arcs % count, amount.astype(np.int64)

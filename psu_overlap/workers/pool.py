@@ -30,7 +30,7 @@ class _Worker:
             [sys.executable, "-P", "-m", "psu_overlap.workers.process", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"} | _NO_OPTIONAL_BACKENDS,
+            env=environment | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
         )
         self.last_used = time.monotonic()
@@ -78,10 +78,6 @@ class _Worker:
             with contextlib.suppress(OSError):
                 assert pipe
                 pipe.close()
-
-
-# POT would otherwise import each of these where it is installed, which takes seconds.
-_NO_OPTIONAL_BACKENDS = {f"POT_BACKEND_DISABLE_{name}": "1" for name in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW")}
 
 
 class Pool:

@@ -14,10 +14,10 @@ import numpy as np
 from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.maths.audit import audit, spans_initial_strata
 from psu_overlap.maths.bounds import bounds
-from psu_overlap.maths.designs import Design, Stratum
-from psu_overlap.maths.feasibility import problem_size
+from psu_overlap.maths.designs import Design, Samples, Stratum
+from psu_overlap.maths.simplex import Simplex
 from psu_overlap.maths.solve import solve
-from psu_overlap.maths.transport import OR_TOOLS_VARIABLES
+from psu_overlap.maths.transport import transport
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with
 
@@ -41,10 +41,9 @@ def work(job: Job) -> Solved:
 
 
 @functools.cache
-def _warm_up(method: str, needs_simplex: bool) -> None:
+def _warm_up(method: str) -> None:
     """Load or compile what the method needs, so that a stratum's time and its timeout are its own."""
-    if needs_simplex:
-        import ot  # noqa: F401
+    transport(np.eye(2), np.full(2, 0.5), Samples(np.array([[0], [1]]), np.full(2, 0.5)), solver=Simplex)
     size, ids = 1 if method in ("keyfitz", "perkins") else 2, ("a", "b", "c", "d", "e", "f")
     new = Design("new", ids, size * np.array([0.1, 0.1, 0.1, 0.15, 0.15, 0.4]), size)
     initial = [Design(psu, (psu, "other"), np.array([0.6, 0.4]), 1) for psu in ids]
@@ -75,7 +74,7 @@ def main() -> None:
             return
         idle.cancel()
         try:
-            _warm_up(job.method, problem_size(job.stratum, job.method, job.depth).variables > OR_TOOLS_VARIABLES)
+            _warm_up(job.method)
             send(None)
             send(work(job))
         except OverlapError as error:

@@ -60,7 +60,8 @@ def test_probability_moved_between_two_samples_of_one_event_is_found(sound):
 
 def test_any_one_wrong_psu_in_a_sample_is_found(sound):
     stratum, plan = sound
-    for entry in range(len(plan.table.probability)):
+    joint = plan.table.probability * plan.table.event_probability[plan.table.events]
+    for entry in (joint > 1e-8).nonzero()[0]:  # a smaller entry moves less than the promises allow
         table = copied(plan)
         table.members[entry, 0] = (table.members[entry, 0] + 1) % 7
         assert DESIGN in faults(stratum, plan, table), entry

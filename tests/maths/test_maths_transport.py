@@ -18,12 +18,13 @@ from psu_overlap.maths.bounds import bounds
 from psu_overlap.maths.conditioning import initial_parts
 from psu_overlap.maths.designs import Samples
 from psu_overlap.maths.events import reduced_events
-from psu_overlap.maths.network import Network, network_simplex, or_tools
+from psu_overlap.maths.network import OrTools
+from psu_overlap.maths.simplex import Simplex
 from psu_overlap.maths.transport import transport
 
 SOLVES = {
-    "or-tools": lambda *problem: transport(*problem, solver=or_tools),
-    "pot": lambda *problem: transport(*problem, solver=network_simplex),
+    "or-tools": lambda *problem: transport(*problem, solver=OrTools),
+    "simplex": lambda *problem: transport(*problem, solver=Simplex),
     "pooled": pooling.pooled_transport,
 }
 
@@ -72,17 +73,35 @@ def test_pooling_ends_at_the_optimum_even_if_its_own_gap_never_closes(monkeypatc
     assert_is_proven_optimal(pooling.pooled_transport(*problem), *problem)
 
 
-@pytest.mark.parametrize("solver", [or_tools, network_simplex])
-def test_a_solver_that_fails_raises_an_error(solver):
+def test_or_tools_failure_is_an_error_and_not_a_crash():
     one_arc = np.zeros(1, np.int64)
-    with pytest.raises(SolveError):
-        solver(Network(np.array([1, 1]), np.array([1, 1]), one_arc, one_arc, np.ones(1)))
+    with pytest.raises(SolveError, match="UNBALANCED"):
+        OrTools(np.array([1, 1]), np.array([1, 2])).solve(one_arc, one_arc, np.ones(1))
 
 
-def test_or_tools_alone_solves_70_psus_and_agrees_with_pot():
+@pytest.mark.parametrize("seed", range(40))
+def test_simplex_agrees_with_or_tools_as_arcs_are_added_to_a_degenerate_problem(seed):
+    """Small whole margins and gains make ties at nearly every pivot."""
+    rng = np.random.default_rng(seed)
+    supply = rng.integers(1, 2 + seed % 3, rng.integers(1, 40))
+    demand = np.unique(rng.integers(30, size=supply.sum()), return_counts=True)[1]
+    gain, arcs = rng.integers(5, size=(len(supply), len(demand))) / 4, rng.permutation(len(supply) * len(demand))
+    simplex = Simplex(supply, demand)
+    for share in 0.1, 0.3, 1:
+        events, samples = np.divmod(arcs[: int(share * len(arcs))], len(demand))
+        flows = [solver.solve(events, samples, gain[events, samples]) for solver in (simplex, OrTools(supply, demand))]
+        values = [np.pad(gain, (0, 1))[flow.events, flow.samples] @ flow.amount for flow in flows]
+        for flow in flows:
+            assert flow.is_optimal
+            assert np.bincount(flow.events, flow.amount)[: len(supply)].tolist() == supply.tolist()
+            assert np.bincount(flow.samples, flow.amount)[: len(demand)].tolist() == demand.tolist()
+        assert values[0] == values[1] == supply @ flows[0].worth + demand @ flows[0].prices
+
+
+def test_or_tools_alone_solves_70_psus_and_agrees_with_the_simplex():
     stratum = stratum_of(generated(70, 9))
     events, samples = reduced_events(stratum, initial_parts(stratum), 2), stratum.new.samples()
-    coupling = transport(events.overlap, events.probability, samples, solver=or_tools)
+    coupling = transport(events.overlap, events.probability, samples, solver=OrTools)
     assert_is_proven_optimal(coupling, events.overlap, events.probability, samples)
     assert solve(stratum).expected_overlap == approx(coupling.value, abs=1e-6)
 
@@ -91,11 +110,12 @@ def test_minimising_takes_few_rounds_although_most_events_are_very_unlikely():
     stratum, rounds = stratum_of(generated(80, 40)), []
     events = reduced_events(stratum, initial_parts(stratum), 2)
 
-    def counting(network):
-        rounds.append(len(network.cost))
-        return network_simplex(network)
+    class Counting(Simplex):
+        def solve(self, *arcs):
+            rounds.append(len(arcs[0]))
+            return super().solve(*arcs)
 
-    transport(1 - events.overlap, events.probability, stratum.new.samples(), solver=counting)
+    transport(1 - events.overlap, events.probability, stratum.new.samples(), solver=Counting)
     assert len(rounds) <= 9
 
 
