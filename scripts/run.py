@@ -18,7 +18,7 @@ TOOLS = ROOT / ".uv" / "bin"
 
 def pip_index() -> str:
     """uv does not read pip's settings, and an office's machines often reach only a mirror."""
-    asked = [TOOLS / "pip", "config", "get", "global.index-url"]
+    asked = [str(TOOLS / "pip"), "config", "get", "global.index-url"]
     return os.environ.get("PIP_INDEX_URL") or subprocess.run(asked, capture_output=True, text=True).stdout.strip()
 
 
@@ -38,7 +38,7 @@ def main(command: "list[str]") -> None:
         settings = {name: value for name, value in os.environ.items() if name != "VIRTUAL_ENV"}
         if index := pip_index():
             settings.setdefault("UV_DEFAULT_INDEX", index)
-        sync = [TOOLS / "uv", "sync", "--quiet", "--python", sys.executable, "--no-python-downloads"]
+        sync = [str(TOOLS / "uv"), "sync", "--quiet", "--python", sys.executable, "--no-python-downloads"]
         print("Installing into .venv ...", file=sys.stderr)
         if subprocess.run(sync, cwd=ROOT, env=settings | {"UV_PROJECT_ENVIRONMENT": str(stamp.parent)}).returncode:
             sys.exit("The installation failed.")

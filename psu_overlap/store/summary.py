@@ -46,8 +46,8 @@ class Summary(NamedTuple):
             lines.append(f"  {'actually retained':<28}{totals['realised_overlap']:>6}")
         if totals["self_representing_realised_overlap"] is not None:
             lines.append(
-                f"Besides, {totals['self_representing_realised_overlap']:,} of the "
-                f"{plural(totals['self_representing_psus'], 'PSU')} in self-representing strata are retained."
+                f"Also retained: {totals['self_representing_realised_overlap']:,} of "
+                f"{plural(totals['self_representing_psus'], 'PSU')} in self-representing strata."
             )
         return lines
 

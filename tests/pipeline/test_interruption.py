@@ -5,7 +5,7 @@ import signal
 import subprocess
 
 import pytest
-from operating import COMMAND, Server, Started, environment, last_flow_run, live_query, wait_for
+from operating import COMMAND, Server, Started, environment, last_flow_run, live_query, wait_for, workers
 from redesigns import results, small_redesign
 from support import query, solve_into
 
@@ -24,6 +24,8 @@ def test_ctrl_c_and_then_kill_9_end_in_the_same_plans_and_draw(tmp_path, db, cap
         before = solved()
         with Started(home, *arguments) as run:
             wait_for(lambda: solved() > before)  # noqa: B023 - called at once
+            for worker in workers(run.process.pid):
+                worker.suspend()  # so that the run cannot finish first
             if stop == signal.SIGINT:
                 assert main(["run", str(source), "--db", str(db)]) == 2
                 assert "Another run is working on" in capsys.readouterr().err

@@ -9,9 +9,6 @@ from operating import last_flow_run, wait_for, workers
 from redesigns import column, edit, resize, results, small_redesign
 from support import SHARED, needs_shared, query, solve_into
 
-SLOW = {"sizes": (5, 6, 19)}
-"""With the method optimal, its third stratum is in native code for a long time."""
-
 
 @needs_shared
 def test_the_real_county_redesign_is_solved_recorded_and_verified(command, server, db):
@@ -102,7 +99,8 @@ def test_a_stratum_above_the_limit_fails_alone_and_the_printed_command_mends_it(
 
 
 def test_a_native_solve_is_stopped_at_the_timeout_and_not_retried(command, server, source, db):
-    done = command("run", small_redesign(source, **SLOW), "--db", db, "--method", "optimal", "--timeout", 3)
+    small_redesign(source, sizes=(5, 6, 320))  # minimising the overlap of the third would take minutes
+    done = command("run", source, "--db", db, "--objective", "min", "--timeout", 3)
     assert done.status == 1
     assert "Stratum S3: the solve passed --timeout 3" in done.err
     assert column(db, "status") == {"City": "solved", "S1": "solved", "S2": "solved", "S3": "failed"}

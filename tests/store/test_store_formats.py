@@ -1,0 +1,36 @@
+"""A database of every format keeps opening. Each was made from `small_redesign` with seed 1, and must never change."""
+
+import hashlib
+import lzma
+from pathlib import Path
+
+import pytest
+from redesigns import results, small_redesign
+from support import query, solve_into
+
+from psu_overlap.cli.main import main
+from psu_overlap.store.database import FORMAT
+
+LAYOUT = "select table_name, column_name, data_type from duckdb_columns() where not internal order by all"
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def old(request, tmp_path):
+    packed = Path(__file__).with_name("formats") / f"format_{request.param}.duckdb.xz"
+    (tmp_path / "old.duckdb").write_bytes(lzma.decompress(packed.read_bytes()))
+    return tmp_path / "old.duckdb"
+
+
+def test_an_old_database_verifies_and_reports_without_being_changed(old, tmp_path):
+    before = hashlib.sha256(old.read_bytes()).digest()
+    assert main(["verify", "--db", str(old)]) == 0
+    assert main(["report", "--db", str(old), "--out", str(tmp_path / "report.html")]) == 0
+    assert hashlib.sha256(old.read_bytes()).digest() == before
+
+
+def test_the_same_input_changes_nothing_in_an_old_database_and_its_layout_is_todays(old, tmp_path):
+    before, source = results(old), small_redesign(tmp_path / "input")
+    assert solve_into(old, source).solved == 0
+    assert results(old) == before
+    solve_into(tmp_path / "new.duckdb", source)
+    assert query(old, LAYOUT) == query(tmp_path / "new.duckdb", LAYOUT)
