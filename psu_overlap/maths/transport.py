@@ -17,7 +17,7 @@ GAP = 2e-7
 """The duality gap at which pricing stops."""
 NOISE = 2e-9
 """An arc must improve on the duals by more than this, which is above the rounding of OR-Tools' costs."""
-OR_TOOLS_VARIABLES = 10_000
+OR_TOOLS_VARIABLES = 2_600
 """OR-Tools solves problems up to this size, and the network simplex, which is faster, the larger ones."""
 
 
