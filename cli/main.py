@@ -1,9 +1,11 @@
 """The entry point."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from psu_overlap.cli.parser import build_parser
 from psu_overlap.errors import OverlapError
@@ -28,6 +30,8 @@ _MODULES = {
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     stay_offline()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an id may have a letter that the terminal's encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command = getattr(import_module(f"psu_overlap.cli.{_MODULES[arguments.command]}"), arguments.command)
         status: int = command(arguments)
@@ -45,3 +49,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return status
+
+
+def console() -> NoReturn:
+    """The installed command. Prefect's own exit would try to send each event left, for seconds, to a stopped server."""
+    status = main()
+    if "prefect" not in sys.modules:
+        sys.exit(status)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

@@ -71,11 +71,8 @@ def _importing() -> Iterator[None]:
 
 
 def _watch(server: Server, flow: Callable[[], object]) -> int:
-    from prefect.exceptions import TerminationSignal
+    from httpx import HTTPError
 
-    from psu_overlap.cli.progress import progress_bar
-    from psu_overlap.tasks.discretion import WithheldError
-    from psu_overlap.tasks.publish import StrataFailedError
     from psu_overlap.tasks.watching import Watcher, watcher
 
     server.wait_until_ready()
@@ -83,21 +80,35 @@ def _watch(server: Server, flow: Callable[[], object]) -> int:
     watching = Watcher()
     watcher.set(watching)
     try:
+        _follow(watching, flow)
+    except (StorageError, HTTPError) as error:
+        problem = server.failure(error) if isinstance(error, HTTPError) else error
+        if watching.run is None or watching.run.number is None:
+            raise problem from None
+        print(problem, "The run has stopped, and the same command resumes it.", sep="\n", file=sys.stderr)
+        return 1
+    assert watching.run is not None
+    return _print_outcome(watching.run)
+
+
+def _follow(watching: "Watcher", flow: Callable[[], object]) -> None:
+    from httpx import HTTPError
+    from prefect.exceptions import TerminationSignal
+
+    from psu_overlap.cli.progress import progress_bar
+    from psu_overlap.tasks.discretion import WithheldError
+    from psu_overlap.tasks.publish import StrataFailedError
+
+    try:
         with progress_bar() as watching.on_progress, contextlib.suppress(StrataFailedError):
             flow()
     except WithheldError as error:
         raise error.original from None
-    except StorageError as error:
-        if watching.run is None or watching.run.number is None:
-            raise
-        print(error, file=sys.stderr)
-        return 1
     except TerminationSignal:
         raise KeyboardInterrupt from None
     finally:
-        _wait_for_records(watching, patience=1.5 if sys.exception() else RECORDING_SECONDS)
-    assert watching.run is not None
-    return _print_outcome(watching.run)
+        if not isinstance(sys.exception(), HTTPError):
+            _wait_for_records(watching, patience=1.5 if sys.exception() else RECORDING_SECONDS)
 
 
 def _wait_for_records(watching: "Watcher", patience: float) -> None:

@@ -40,11 +40,14 @@ class Server(NamedTuple):
     def wait_until_ready(self) -> None:
         """The port listens from the start, so one request waits for the server, or fails when that does."""
         if self.port is None:
+            from httpx import HTTPError, InvalidURL
             from prefect import get_client
 
             with get_client(sync_client=True) as client:
-                if problem := client.api_healthcheck():
-                    raise OverlapError(f"No Prefect server answers at PREFECT_API_URL ({self.api_url}): {problem}.")
+                try:
+                    client.hello()
+                except (HTTPError, InvalidURL) as error:
+                    raise self.failure(error) from None
             return
         try:
             with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.port, START_SECONDS)) as connection:
@@ -52,6 +55,12 @@ class Server(NamedTuple):
                 connection.getresponse()
         except (OSError, http.client.HTTPException):
             raise OverlapError(f"The Prefect server did not start. Its log is {self.log}.") from None
+
+    def failure(self, error: Exception) -> OverlapError:
+        cause = str(error).partition(" for url")[0].rstrip(".") or type(error).__name__
+        if self.port is None:
+            return OverlapError(f"Cannot use the Prefect server at PREFECT_API_URL ({self.api_url}): {cause}.")
+        return OverlapError(f"The Prefect server failed: {cause}. Its log is {self.log}.")
 
 
 @contextlib.contextmanager

@@ -20,4 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use and cache on disk. Arithmetic stays in source order, so results are reproducible."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:  # there is no folder that the cache could be written to
+        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))

@@ -35,13 +35,13 @@ def environment(home, **more):
 class Started:
     """A command in the background. Every process that it starts inherits a mark, by which it can be found."""
 
-    def __init__(self, home, *arguments):
+    def __init__(self, home, *arguments, **settings):
         self.mark = uuid.uuid4().hex
         self.log = home.parent / f"{self.mark}.log"
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
                 [COMMAND, *map(str, arguments)],
-                env=environment(home, STARTED_BY_TEST=self.mark),
+                env=environment(home, STARTED_BY_TEST=self.mark, **settings),
                 stdout=log,
                 stderr=log,
                 start_new_session=True,

@@ -2,7 +2,9 @@
 
 import os
 import signal
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import pytest
 from operating import COMMAND, Server, Started, environment, last_flow_run, live_query, wait_for, workers
@@ -78,4 +80,23 @@ def test_a_server_that_does_not_answer_is_named(tmp_path, source, db, unused_por
     solve_into(db, source)
     done = subprocess.run([COMMAND, "rerun", "--db", db], env=settings, capture_output=True, text=True)
     assert done.returncode == 2
-    assert done.stderr.startswith("No Prefect server answers at PREFECT_API_URL")
+    assert done.stderr.startswith("Cannot use the Prefect server at PREFECT_API_URL")
+
+
+def test_a_server_that_is_lost_in_a_run_ends_it_plainly(tmp_path, server, db):
+    """The server starts from a copy of another's files, which saves making them."""
+    home, source = tmp_path / "prefect", small_redesign(tmp_path / "input", sizes=[5] * 200)
+    home.mkdir()
+    with (
+        closing(sqlite3.connect(server.home / "prefect.db")) as old,
+        closing(sqlite3.connect(home / "prefect.db")) as new,
+    ):
+        old.backup(new)
+    with Started(home, "run", source, "--db", db, PREFECT_CLIENT_MAX_RETRIES="0") as run:
+        wait_for(lambda: workers(run.process.pid))
+        next(process for process in run.processes() if "psu_overlap.cli.server_process" in process.cmdline()).kill()
+        assert run.process.wait(180) == 1
+        wait_for(lambda: not run.processes())
+    assert "The Prefect server failed" in run.output
+    assert "Traceback" not in run.output
+    assert verify(db).faults == []
