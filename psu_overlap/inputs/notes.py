@@ -35,7 +35,7 @@ def assumptions(evidence: Evidence, intersections: pl.DataFrame) -> Iterator[str
         yield "There is no crosswalk, so PSUs with the same id are the same PSU."
     for design, other in DESIGNS, DESIGNS[::-1]:
         if alone := sorted(set(evidence.designs[design].psus["psu"]) - set(intersections[f"{design}_psu"])):
-            yield f"No {other} PSU intersects {plural(len(alone), f'{design} PSU')}: {listing(alone)}."
+            yield f"{plural(len(alone), f'{design} PSU')} with no {other} counterpart: {listing(alone)}."
     if evidence.designs["initial"].psus["selected"].is_null().all():
         yield "initial_psus does not give `selected`, so there are plans but no draw."
     if 0 < (blank := evidence.designs["new"].psus["weight"].null_count()) < len(evidence.designs["new"].psus):

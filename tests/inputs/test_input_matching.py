@@ -12,8 +12,8 @@ def test_without_a_crosswalk_the_same_id_is_the_same_psu(tmp_path):
     redesign = read(tmp_path, new_psus="psu,stratum,size / b,S,1 / c,S,1 / d,S,1 / z,S,1")
     assert redesign.stratum("S").intersecting == (("b",), ("c",), ("d",), ())
     assert redesign.stratum("S").matches == ("b", "c", "d", None)
-    assert said(redesign.assumptions, "No initial PSU intersects 1 new PSU: z.")
-    assert said(redesign.assumptions, "No new PSU intersects 1 initial PSU: a.")
+    assert said(redesign.assumptions, "1 new PSU with no initial counterpart: z.")
+    assert said(redesign.assumptions, "1 initial PSU with no new counterpart: a.")
     assert redesign.warnings == ()
 
 
