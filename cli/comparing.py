@@ -14,8 +14,8 @@ from psu_overlap.errors import OverlapError
 from psu_overlap.export.files import Protected, plainly, replacing
 from psu_overlap.export.folder import write_table
 from psu_overlap.export.workbook import write_workbook
-from psu_overlap.inputs.prepare import read_redesign
-from psu_overlap.methods import MAX_VARIABLES, METHODS, NEED_INDEPENDENCE, ONLY_MAXIMISE, WITH_DEPTH, check_choice
+from psu_overlap.inputs.prepare import checked_redesign
+from psu_overlap.methods import MAX_VARIABLES, METHODS, WITH_DEPTH, barred_methods, check_choice
 from psu_overlap.options import Options
 from psu_overlap.readers import read_tables
 from psu_overlap.wording import listing, strata
@@ -27,11 +27,10 @@ def compare(arguments: Namespace) -> int:
     limits = _limits(arguments)
     if arguments.out and (arguments.out.suffix.lower() not in _SUFFIXES or not arguments.out.parent.is_dir()):
         raise OverlapError(f"--out {arguments.out} must end in {', '.join(_SUFFIXES)}, and be in a folder that exists.")
-    redesign = read_redesign(arguments.source)
+    reading = read_tables(arguments.source)
+    redesign = checked_redesign(reading)
+    protected = Protected(None, frozenset(table.checksum for table in reading.tables.values()))
     if arguments.out:
-        protected = Protected(
-            None, frozenset(table.checksum for table in read_tables(arguments.source).tables.values())
-        )
         with plainly(arguments.out):
             protected.require_replaceable(arguments.out)
     for warning in redesign.warnings:
@@ -55,7 +54,7 @@ def compare(arguments: Namespace) -> int:
 def _limits(arguments: Namespace) -> dict[str, int]:
     """The methods to compare, each with its most variables. One that was asked for by name must suit the options."""
     objective, is_dependent = arguments.objective or "max", arguments.dependent_initial_strata
-    barred = {*(ONLY_MAXIMISE if objective == "min" else ()), *(NEED_INDEPENDENCE if is_dependent else ())}
+    barred = barred_methods(objective, is_dependent)
     methods = arguments.method or [method for method in METHODS if method not in barred]
     most = MAX_VARIABLES if arguments.max_variables is None else arguments.max_variables
     Options(workers=arguments.workers, timeout=arguments.timeout, max_variables=most).check()

@@ -20,8 +20,7 @@ def status(arguments: Namespace) -> int:
     for state in states:
         if state["error"]:
             print(state["error"])
-    is_killed = last["status"] == "running" and not database.is_in_use(arguments.db)
-    ending = "interrupted" if is_killed else last["status"]
+    ending = database.true_status(arguments.db, last["status"])
     print(f"\nRun {last['run']}, started {last['started_at']:%Y-%m-%d %H:%M} UTC: {ending}.")
     print(*summary.expected(), sep="\n")
     if ending != "running" and summary.totals["solved_strata"] < summary.totals["strata"]:

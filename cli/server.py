@@ -17,7 +17,7 @@ from typing import IO, NamedTuple
 
 from psu_overlap.errors import OverlapError
 from psu_overlap.locks import attempts, try_lock
-from psu_overlap.options import SEED_VARIABLE
+from psu_overlap.options import environment_without_seed
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 4200
@@ -116,7 +116,7 @@ def _start(home: Path, record: IO[str], port: int | None) -> int:
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
         }
-        settings |= {name: value for name, value in os.environ.items() if name != SEED_VARIABLE}
+        settings |= environment_without_seed()
         descriptors = listener.fileno(), record.fileno()
         _started.append(
             subprocess.Popen(

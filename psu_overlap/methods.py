@@ -17,6 +17,11 @@ NEED_INDEPENDENCE = ("reduced", "refined", "optimal")
 MAX_VARIABLES = 5_000_000_000
 
 
+def barred_methods(objective: str, is_dependent: bool) -> set[str]:
+    """Those that cannot honour the objective, or that dependent initial strata would bias."""
+    return {*(ONLY_MAXIMISE if objective == "min" else ()), *(NEED_INDEPENDENCE if is_dependent else ())}
+
+
 def check_choice(method: str, objective: str, depth: int | None, *, dependent_initial_strata: bool = False) -> None:
     """Refuse a combination that no stratum could honour."""
     if method not in METHODS:

@@ -43,6 +43,11 @@ class Options:
         )
 
 
+def environment_without_seed() -> dict[str, str]:
+    """For the processes that have no use for it."""
+    return {name: value for name, value in os.environ.items() if name != SEED_VARIABLE}
+
+
 def given_seed() -> int | None:
     text = os.environ.get(SEED_VARIABLE, "").strip()
     if text and not (text.isascii() and text.isdigit() and len(text) < 20 and int(text) < 2**63):

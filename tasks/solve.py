@@ -76,23 +76,22 @@ def solve_and_store(run: Run, work: Work, runner: TaskRunner[Any]) -> None:
     """Map the task over the strata, and store each plan with its draw as it finishes."""
     progress, total = artifacts.Progress(len(work.jobs)), len(work.jobs)
     finished: queue.SimpleQueue[tuple[str, PrefectFuture[Parcel]]] = queue.SimpleQueue()
-    waiting, running, done = work.jobs[::-1], 0, 0
+    submitted, done = 0, 0
     results: dict[str, Solved | SolveError] = {}
     last_write = time.monotonic()
-    while waiting or running:
+    while done < total:
         # Mapping a few at a time keeps the first plans from waiting for the last submission.
-        if waiting and running < 200:
-            parcels = [Parcel(job.stratum.id, job) for job in waiting[:-101:-1]]
-            del waiting[-100:]
+        if submitted < total and submitted - done < 200:
+            parcels = [Parcel(job.stratum.id, job) for job in work.jobs[submitted : submitted + 100]]
             futures = runner.map(cast(Any, solve_stratum), {"job": parcels})
             for parcel, future in zip(parcels, futures, strict=True):
                 future.add_done_callback(functools.partial(_enqueue, finished, parcel.name, future))
-            running += len(parcels)
+            submitted += len(parcels)
             count_task_runs(len(parcels))
         with contextlib.suppress(queue.Empty):
             name, future = finished.get(timeout=0.2)
             results[name] = _result(name, future)
-            running, done = running - 1, done + 1
+            done += 1
         if results and (done == total or (time.monotonic() - last_write > WRITE_INTERVAL and finished.empty())):
             store_results(run, work.redesign, results)
             results, last_write = {}, time.monotonic()

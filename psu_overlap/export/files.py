@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.store.database import Connection, rows
+from psu_overlap.store.database import Connection, is_duckdb, rows
 
 
 class Protected(NamedTuple):
@@ -34,10 +34,9 @@ class Protected(NamedTuple):
             return None
         if not path.is_file():
             return "a folder" if path.is_dir() else "not an ordinary file"
+        if is_duckdb(path):
+            return "a database"
         with path.open("rb") as file:
-            if file.read(12)[8:] == b"DUCK":
-                return "a database"
-            file.seek(0)
             is_input = hashlib.file_digest(file, "sha256").hexdigest() in self.input_checksums
         return "an input of this redesign" if is_input else None
 

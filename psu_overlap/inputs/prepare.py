@@ -11,11 +11,16 @@ from psu_overlap.inputs.checks import Evidence, find_faults, gather
 from psu_overlap.inputs.redesign import Frames, Redesign
 from psu_overlap.readers import read_tables
 from psu_overlap.sql import in_memory, query
+from psu_overlap.tables import Reading
 
 
 def read_redesign(source: str | PathLike[str]) -> Redesign:
     """Read and check a folder of tables, a workbook or a `redesign.toml`. Raises `InputError` with every fault."""
-    evidence = gather(read_tables(Path(source)))
+    return checked_redesign(read_tables(Path(source)))
+
+
+def checked_redesign(reading: Reading) -> Redesign:
+    evidence = gather(reading)
     if faults := find_faults(evidence):
         raise InputError(faults)
     return prepare(evidence)

@@ -41,6 +41,11 @@ def audit(stratum: Stratum, table: PlanTable, expected_overlap: float) -> Errors
     )
 
 
+def dependence_faults(stratum: Stratum, states: States, is_dependent: bool) -> list[str]:
+    is_biased = is_dependent and spans_initial_strata(stratum, states)
+    return ["an event spans initial strata that are not independent"] if is_biased else []
+
+
 def spans_initial_strata(stratum: Stratum, states: States) -> bool:
     """Whether any event needs the joint distribution of two initial strata."""
     mentioned = [(states[:, columns] != UNASKED).any(axis=1) for columns in stratum.part_columns]

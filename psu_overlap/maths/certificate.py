@@ -17,7 +17,7 @@ from psu_overlap.maths.objective import Goal
 from psu_overlap.maths.partition import find_tree, locate
 from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
 from psu_overlap.maths.size import count_events
-from psu_overlap.maths.transport import NOISE, Coupling
+from psu_overlap.maths.transport import NOISE, Coupling, dual_bound
 
 RISK = 0.001
 """The chance that a simulated bound is too low."""
@@ -88,7 +88,7 @@ def regrets(events: Events, goal: Goal, samples: Samples, coupling: Coupling, pr
 
     gain = goal.gain(events.overlap)
     _, best, usual = improve(gain, descending(gain), usual_samples(coupling))
-    base = float((events.probability * best).sum() + (samples.probability * prices).sum()) + NOISE
+    base = dual_bound(events.probability, best, samples, prices)
     tree = find_tree(events.states)
     holding = locate(tree.question, tree.target, probes.states)
     worth, best, better = improve(probes.gain, probes.order, usual[holding])

@@ -9,7 +9,7 @@ from psu_overlap.errors import SolveError
 from psu_overlap.maths.designs import Stratum
 from psu_overlap.maths.refinement import MOST_SPLITS
 from psu_overlap.maths.size import count_events, count_initial_samples
-from psu_overlap.methods import MAX_VARIABLES, NEED_INDEPENDENCE, ONLY_MAXIMISE
+from psu_overlap.methods import MAX_VARIABLES, ONLY_MAXIMISE, barred_methods
 
 # However few the variables, these are held in memory one by one.
 MOST_EVENTS = 600_000
@@ -60,7 +60,7 @@ def require_feasible(
     cause = obstacle(stratum, method, depth, max_variables)
     if cause is None:
         return
-    barred = {method, *(ONLY_MAXIMISE if objective == "min" else ()), *(NEED_INDEPENDENCE if is_dependent else ())}
+    barred = {method, *barred_methods(objective, is_dependent)}
     others = [
         other for other in _BEST_FIRST if other not in barred and not obstacle(stratum, other, None, max_variables)
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from psu_overlap.maths.arrays import Floats
 from psu_overlap.maths.designs import Samples
 from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
-from psu_overlap.maths.transport import GAP, NOISE, UNITS, Coupling, pair_off, transport, units
+from psu_overlap.maths.transport import GAP, NOISE, UNITS, Coupling, dual_bound, pair_off, transport, units
 
 EVENTS_PER_SAMPLE = 8
 """With fewer, the several solves on pools take longer than one on the events."""
@@ -36,7 +36,7 @@ def pooled_transport(gain: Floats, probability: Floats, samples: Samples) -> Cou
         first = np.flatnonzero(np.diff(sources, prepend=-1))
         worth, picks = np.minimum.reduceat(gains - prices[sinks], first), no_picks(events, 1, count, 1)
         best = price_arcs(gain, order, price_lists(members, prices, psus), worth, -NOISE, psus, picks)
-        bound = float((probability * best).sum() + (samples.probability * prices).sum()) + NOISE
+        bound = dual_bound(probability, best, samples, prices)
         if bound - value < GAP:
             return Coupling(sources, sinks, amount, conditional, value, bound, prices)
 

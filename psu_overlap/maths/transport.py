@@ -77,7 +77,7 @@ def transport(
         # Favour arcs that can carry much. Otherwise the samples pick events too unlikely to matter, round after round.
         picks = no_picks(events, 3, count, 4)._replace(**scales)
         best = price_arcs(gain, order, price_lists(members, flow.prices, psus), flow.worth, -NOISE, psus, picks)
-        bound = float((probability * best).sum() + (samples.probability * flow.prices).sum()) + NOISE
+        bound = dual_bound(probability, best, samples, flow.prices)
 
         sources, sinks, amount = _without_hub(flow, events, count)
         conditional = amount / supply[sources]
@@ -87,6 +87,11 @@ def transport(
         known, arcs = len(arcs), _distinct(np.concatenate([arcs, picks.arcs()]))
         if flow.is_optimal and len(arcs) == known:
             raise SolveError(f"The solver stalled at a duality gap of {bound - value:.1e}.")
+
+
+def dual_bound(probability: Floats, best: Floats, samples: Samples, prices: Floats) -> float:
+    """No solution has a greater value, where `best` is each event's greatest value at these prices, to `NOISE`."""
+    return float((probability * best).sum() + (samples.probability * prices).sum()) + NOISE
 
 
 def first_arcs(gain: Floats, order: Indices, members: Indices) -> Indices:

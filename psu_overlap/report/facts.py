@@ -85,8 +85,7 @@ def read_facts(connection: Connection, db: Path) -> Facts:
     runs = rows(connection, "select run, command, started_at, status, options, version from runs order by run")
     for run in runs:
         run["options"] = _command_line(json.loads(run["options"]))
-        if run["status"] == "running" and not database.is_in_use(db):
-            run["status"] = "interrupted"
+        run["status"] = database.true_status(db, run["status"])
     input_run = max(run["run"] for run in runs if run["command"] == "run" and run["status"] != "refused")
     checksums = rows(connection, "select stratum, inputs_checksum from stored_targets order by stratum")
     files = "select table_name, origin, row_count from input_files where run = ? order by table_name"

@@ -49,11 +49,14 @@ def exists(path: Path) -> bool:
     with _plainly(path):
         if not path.exists() or (path.is_file() and path.stat().st_size == 0):
             return False
-        if path.is_file():
-            with path.open("rb") as file:
-                if file.read(12)[8:] == b"DUCK":
-                    return True
+        if path.is_file() and is_duckdb(path):
+            return True
     raise _not_ours(path)
+
+
+def is_duckdb(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
 
 
 def require(path: Path) -> None:
@@ -115,6 +118,11 @@ def is_in_use(path: Path) -> bool:
             return not try_lock(lock.fileno(), fcntl.LOCK_SH)
     except OSError:
         return False
+
+
+def true_status(path: Path, recorded: str) -> str:
+    """A run that was killed stays on record as running, but no longer holds the database."""
+    return "interrupted" if recorded == "running" and not is_in_use(path) else recorded
 
 
 def rows(connection: Connection, sql: str, parameters: Sequence[object] | Mapping[str, object] = ()) -> list[Row]:

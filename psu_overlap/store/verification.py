@@ -10,7 +10,7 @@ import polars as pl
 from psu_overlap.errors import OverlapError
 from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Indices
-from psu_overlap.maths.audit import Errors, audit, inclusion_probabilities, spans_initial_strata
+from psu_overlap.maths.audit import Errors, audit, dependence_faults, inclusion_probabilities
 from psu_overlap.maths.designs import Stratum
 from psu_overlap.maths.draw import draw
 from psu_overlap.maths.plans import TOLERANCE, PlanTable, conditional_probabilities
@@ -60,8 +60,7 @@ def verify(path: Path) -> Verification:
             table = _table(stratum, events.get(key), entries.get(key))
             errors.append(audit(stratum, table, states[name]["expected_overlap"]))
             causes += errors[-1].faults()
-            if settings["has_dependent_initial_strata"] and spans_initial_strata(stratum, table.states):
-                causes.append("an event spans initial strata that are not independent")
+            causes += dependence_faults(stratum, table.states, settings["has_dependent_initial_strata"])
             causes += _draw_faults(redesign, stratum, table, settings, selection.get(key), pairs.get(key))
         except _UnreadableError as error:
             causes.append(str(error))

@@ -14,7 +14,7 @@ import time
 
 from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.maths.feasibility import require_feasible
-from psu_overlap.options import SEED_VARIABLE
+from psu_overlap.options import environment_without_seed
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.lifetime import IDLE_SECONDS
 
@@ -25,12 +25,11 @@ class WorkerLostError(SolveError):
 
 class _Worker:
     def __init__(self) -> None:
-        environment = {name: value for name, value in os.environ.items() if name != SEED_VARIABLE}
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "psu_overlap.workers.process", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            env=environment_without_seed() | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
         )
         self.last_used = time.monotonic()

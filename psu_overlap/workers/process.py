@@ -12,7 +12,7 @@ import time
 import numpy as np
 
 from psu_overlap.errors import OverlapError, SolveError
-from psu_overlap.maths.audit import audit, spans_initial_strata
+from psu_overlap.maths.audit import audit, dependence_faults
 from psu_overlap.maths.bounds import bounds
 from psu_overlap.maths.designs import Design, Samples, Stratum
 from psu_overlap.maths.simplex import Simplex
@@ -30,9 +30,7 @@ def work(job: Job) -> Solved:
     plan = solve(job.stratum, job.method, job.objective, job.depth, max_variables=job.max_variables)
     seconds = time.perf_counter() - started
     errors = audit(job.stratum, plan.table, plan.expected_overlap)
-    faults = errors.faults()
-    if job.is_dependent and spans_initial_strata(job.stratum, plan.table.states):
-        faults.append("an event spans initial strata that are not independent")
+    faults = errors.faults() + dependence_faults(job.stratum, plan.table.states, job.is_dependent)
     if faults:
         raise SolveError(
             f"Stratum {job.stratum.id}: the plan failed its audit and was not stored: {'; '.join(faults)}."

@@ -10,17 +10,6 @@ from psu_overlap.store.verification import verify
 ALL = ["City", "S1", "S2", "S3"]
 
 
-@pytest.fixture
-def source(tmp_path):
-    return small_redesign(tmp_path / "input")
-
-
-@pytest.fixture
-def db(tmp_path, source):
-    solve_into(tmp_path / "overlap.duckdb", source, seed=1)
-    return tmp_path / "overlap.duckdb"
-
-
 def test_same_content_in_another_row_order_solves_nothing(db, source):
     before = results(db)
     small_redesign(source, shuffle=3)

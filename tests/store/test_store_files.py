@@ -15,17 +15,6 @@ from psu_overlap.store import database
 from psu_overlap.store.verification import verify
 
 
-@pytest.fixture
-def source(tmp_path):
-    return small_redesign(tmp_path / "input")
-
-
-@pytest.fixture
-def db(tmp_path, source):
-    solve_into(tmp_path / "overlap.duckdb", source, seed=1)
-    return tmp_path / "overlap.duckdb"
-
-
 @contextlib.contextmanager
 def held_open(path, *, read_only, seconds):
     script = f"import duckdb, time; c = duckdb.connect({str(path)!r}, {read_only}); print(); time.sleep({seconds})"
