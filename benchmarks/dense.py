@@ -8,9 +8,9 @@ import ot
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from psu_overlap.maths.arrays import Floats
-from psu_overlap.maths.conditioning import initial_parts
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.events import reduced_events
+from psu_overlap.maths.designs.conditioning import initial_parts
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.events.growing import reduced_events
 
 MASS_UNITS, COST_UNITS = 10**12, 10**6
 """The coarsest costs that still give the optimum to a millionth. Finer ones would slow OR-Tools."""

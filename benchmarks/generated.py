@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from psu_overlap import read_redesign
-from psu_overlap.maths.designs import Stratum
+from psu_overlap.maths.designs.design import Stratum
 
 OTHER_PSUS = 8
 

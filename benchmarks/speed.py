@@ -16,8 +16,8 @@ from generated import generated_stratum
 from measuring import COMMAND, cap, header, measure, row
 
 from psu_overlap import read_redesign, solve
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.plans import Plan
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.plans.plan import Plan
 
 PAPER_SIZES = (18, 37, 49, 68)
 LARGE_SIZES = (120, 200, 320)

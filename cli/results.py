@@ -29,7 +29,7 @@ def status(arguments: Namespace) -> int:
 
 
 def verify(arguments: Namespace) -> int:
-    from psu_overlap.maths.plans import TOLERANCE
+    from psu_overlap.maths.plans.plan import TOLERANCE
     from psu_overlap.store import verification
 
     found = verification.verify(arguments.db)

@@ -8,7 +8,7 @@ from psu_overlap.errors import InputError, OverlapError, SolveError
 
 if TYPE_CHECKING:
     from psu_overlap.inputs.prepare import read_redesign
-    from psu_overlap.maths.solve import solve
+    from psu_overlap.maths.solving.solve import solve
 
 __all__ = ["InputError", "OverlapError", "SolveError", "read_redesign", "solve"]
 __version__ = "0.1.0"
@@ -19,7 +19,7 @@ _checkout = Path(__file__).parent.parent
 if (_checkout / "pyproject.toml").is_file() and (_checkout / "sql" / "__init__.py").is_file():
     __path__.append(str(_checkout))
 
-_HOMES = {"read_redesign": "psu_overlap.inputs.prepare", "solve": "psu_overlap.maths.solve"}
+_HOMES = {"read_redesign": "psu_overlap.inputs.prepare", "solve": "psu_overlap.maths.solving.solve"}
 
 
 def __getattr__(name: str) -> object:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import polars as pl
 
 from psu_overlap.errors import SolveError
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.feasibility import obstacle
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.solving.feasibility import obstacle
 from psu_overlap.methods import WITH_DEPTH
 from psu_overlap.options import Options
 from psu_overlap.workers.jobs import Job, Solved

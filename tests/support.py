@@ -9,7 +9,7 @@ import duckdb
 import pytest
 
 from psu_overlap import SolveError, read_redesign
-from psu_overlap.maths.feasibility import require_feasible
+from psu_overlap.maths.solving.feasibility import require_feasible
 from psu_overlap.options import Options
 from psu_overlap.readers import read_tables
 from psu_overlap.store import database

@@ -39,7 +39,7 @@ def test_help_imports_nothing_heavy():
 def test_the_manuals_python_example_runs_without_prefect_or_great_expectations():
     example = re.search(r"## Python\s+```python\n(.*?)```", (ROOT / "docs" / "output.md").read_text(), re.DOTALL)[1]
     loaded = imported_by(example)
-    assert "psu_overlap.maths.solve" in loaded
+    assert "psu_overlap.maths.solving.solve" in loaded
     assert not loaded & {"prefect", "great_expectations"}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.maths.designs import Design, Samples, Stratum, digest
+from psu_overlap.maths.designs.design import Design, Samples, Stratum, digest
 from psu_overlap.wording import listing
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from psu_overlap.inputs import probabilities as calculate
 from psu_overlap.inputs.unread import lost_rows
 from psu_overlap.maths.arrays import Floats
-from psu_overlap.maths.designs import digest
+from psu_overlap.maths.designs.design import digest
 from psu_overlap.tables import COLUMNS, Reading
 from psu_overlap.wording import listing
 

@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 from typing import NamedTuple
 
-from psu_overlap.maths.designs import digest
+from psu_overlap.maths.designs.design import digest
 from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row, rows
 from psu_overlap.store.summary import read_summary

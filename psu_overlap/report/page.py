@@ -7,7 +7,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from psu_overlap import __version__, wording
 from psu_overlap.export.notes import VARIANCE
-from psu_overlap.maths.plans import TOLERANCE
+from psu_overlap.maths.plans.plan import TOLERANCE
 from psu_overlap.report import charts, losses, phrases
 from psu_overlap.report.confidential import Confidential
 from psu_overlap.report.facts import Facts

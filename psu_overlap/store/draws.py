@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from psu_overlap.inputs.redesign import Redesign
-from psu_overlap.maths.designs import Design
-from psu_overlap.maths.draw import draw, random_number
-from psu_overlap.maths.plans import Sample, add_by_sample
+from psu_overlap.maths.designs.design import Design
+from psu_overlap.maths.plans.draw import draw, random_number
+from psu_overlap.maths.plans.plan import Sample, add_by_sample
 from psu_overlap.sql import query
 from psu_overlap.store.database import Connection, Row, insert, next_id, rows
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from psu_overlap.errors import SolveError
 from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Flags
-from psu_overlap.maths.plans import Plan
+from psu_overlap.maths.plans.plan import Plan
 from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row, insert, next_id, rows
 from psu_overlap.store.draws import draw_missing

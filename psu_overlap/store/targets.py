@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from psu_overlap.errors import OverlapError, RedrawError
 from psu_overlap.inputs.redesign import Redesign
-from psu_overlap.maths.designs import Stratum, digest
+from psu_overlap.maths.designs.design import Stratum, digest
 from psu_overlap.methods import NEED_INDEPENDENCE, WITH_DEPTH, check_choice
 from psu_overlap.options import Options
 from psu_overlap.store import database

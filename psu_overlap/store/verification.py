@@ -10,10 +10,10 @@ import polars as pl
 from psu_overlap.errors import OverlapError
 from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Indices
-from psu_overlap.maths.audit import Errors, audit, dependence_faults, inclusion_probabilities
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.draw import draw
-from psu_overlap.maths.plans import TOLERANCE, PlanTable, conditional_probabilities
+from psu_overlap.maths.audits.events import Errors, audit, dependence_faults, inclusion_probabilities
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.plans.draw import draw
+from psu_overlap.maths.plans.plan import TOLERANCE, PlanTable, conditional_probabilities
 from psu_overlap.store import database
 from psu_overlap.store.database import Row, rows
 from psu_overlap.store.inputs import AlteredInputError, load_input

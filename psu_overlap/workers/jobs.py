@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from psu_overlap.maths.bounds import Bounds
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.plans import Plan
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.plans.plan import Plan
+from psu_overlap.maths.solving.bounds import Bounds
 
 
 class Job(NamedTuple):

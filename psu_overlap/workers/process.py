@@ -12,12 +12,12 @@ import time
 import numpy as np
 
 from psu_overlap.errors import OverlapError, SolveError
-from psu_overlap.maths.audit import audit, dependence_faults
-from psu_overlap.maths.bounds import bounds
-from psu_overlap.maths.designs import Design, Samples, Stratum
-from psu_overlap.maths.simplex import Simplex
-from psu_overlap.maths.solve import solve
-from psu_overlap.maths.transport import transport
+from psu_overlap.maths.audits.events import audit, dependence_faults
+from psu_overlap.maths.designs.design import Design, Samples, Stratum
+from psu_overlap.maths.solving.bounds import bounds
+from psu_overlap.maths.solving.solve import solve
+from psu_overlap.maths.transport.coupling import transport
+from psu_overlap.maths.transport.simplex import Simplex
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with
 

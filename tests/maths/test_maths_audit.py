@@ -6,8 +6,8 @@ from maths_cases import apart, generated, stratum_of
 
 from psu_overlap import solve
 from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED
-from psu_overlap.maths.audit import audit
-from psu_overlap.maths.plans import PlanTable
+from psu_overlap.maths.audits.events import audit
+from psu_overlap.maths.plans.plan import PlanTable
 
 EVENT, TOTAL, DESIGN, OVERLAP = "event's probability", "add up to 1", "design probability", "expected overlap"
 

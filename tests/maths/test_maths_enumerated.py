@@ -11,9 +11,9 @@ from maths_cases import bias, overlap, random_case, stratum_of
 from pytest import approx
 
 from psu_overlap import solve
-from psu_overlap.maths.audit import audit, spans_initial_strata
-from psu_overlap.maths.bounds import bounds
-from psu_overlap.maths.feasibility import obstacle, problem_size
+from psu_overlap.maths.audits.events import audit, spans_initial_strata
+from psu_overlap.maths.solving.bounds import bounds
+from psu_overlap.maths.solving.feasibility import obstacle, problem_size
 from psu_overlap.methods import MAX_VARIABLES, METHODS, NEED_INDEPENDENCE, OBJECTIVES, ONLY_MAXIMISE
 
 

@@ -10,11 +10,11 @@ from support import ROOT, query, solve_into
 
 from psu_overlap import read_redesign, solve
 from psu_overlap.maths.arrays import PRESENT
-from psu_overlap.maths.bounds import bounds
-from psu_overlap.maths.conditioning import initial_parts
-from psu_overlap.maths.events import outcomes, reduced_events
-from psu_overlap.maths.size import count_initial_samples
-from psu_overlap.maths.transport import transport
+from psu_overlap.maths.designs.conditioning import initial_parts
+from psu_overlap.maths.events.counting import count_initial_samples
+from psu_overlap.maths.events.growing import outcomes, reduced_events
+from psu_overlap.maths.solving.bounds import bounds
+from psu_overlap.maths.transport.coupling import transport
 
 PAPER = ROOT / "data" / "paper"
 THREE_PSUS = apart({"1": 0.6, "2": 0.75, "3": 0.7}, listed({("1", "2"): 0.3, ("1", "3"): 0.2, ("2", "3"): 0.5}))

@@ -14,9 +14,9 @@ from pytest import approx
 from support import ROOT
 
 from psu_overlap import solve
-from psu_overlap.maths import refinement
-from psu_overlap.maths.audit import audit
-from psu_overlap.maths.certificate import RISK, mean_at_most
+from psu_overlap.maths.audits.events import audit
+from psu_overlap.maths.methods import refined as refinement
+from psu_overlap.maths.refining.certificate import RISK, mean_at_most
 
 
 def test_refined_mends_the_papers_worst_case_as_simulated_samples_confirm():

@@ -11,7 +11,7 @@ from maths_cases import generated, stratum_of
 from support import ROOT
 
 from psu_overlap import OverlapError, SolveError, solve
-from psu_overlap.maths.feasibility import problem_size, require_feasible
+from psu_overlap.maths.solving.feasibility import problem_size, require_feasible
 from psu_overlap.methods import METHODS, NEED_INDEPENDENCE, check_choice
 
 ONE_OF_THREE = Frame({"1": 1, "2": 2, "3": 3}, 1)

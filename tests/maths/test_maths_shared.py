@@ -9,8 +9,8 @@ from pytest import approx
 from support import SHARED, needs_shared
 
 from psu_overlap import read_redesign, solve
-from psu_overlap.maths.audit import audit, spans_initial_strata
-from psu_overlap.maths.bounds import bounds
+from psu_overlap.maths.audits.events import audit, spans_initial_strata
+from psu_overlap.maths.solving.bounds import bounds
 
 pytestmark = needs_shared
 every_redesign = pytest.mark.parametrize("name", ["us-2020", "us-2020-same-psus", "us-2020-one-per-stratum"])

@@ -11,16 +11,16 @@ from pytest import approx
 from scipy import sparse
 
 from psu_overlap import SolveError, solve
-from psu_overlap.maths import pooling
-from psu_overlap.maths import transport as transport_module
-from psu_overlap.maths.audit import audit
-from psu_overlap.maths.bounds import bounds
-from psu_overlap.maths.conditioning import initial_parts
-from psu_overlap.maths.designs import Samples
-from psu_overlap.maths.events import reduced_events
-from psu_overlap.maths.network import OrTools
-from psu_overlap.maths.simplex import Simplex
-from psu_overlap.maths.transport import transport
+from psu_overlap.maths.audits.events import audit
+from psu_overlap.maths.designs.conditioning import initial_parts
+from psu_overlap.maths.designs.design import Samples
+from psu_overlap.maths.events.growing import reduced_events
+from psu_overlap.maths.solving.bounds import bounds
+from psu_overlap.maths.transport import coupling as transport_module
+from psu_overlap.maths.transport import pooling
+from psu_overlap.maths.transport.coupling import transport
+from psu_overlap.maths.transport.network import OrTools
+from psu_overlap.maths.transport.simplex import Simplex
 
 SOLVES = {
     "or-tools": lambda *problem: transport(*problem, solver=OrTools),

@@ -7,9 +7,9 @@ show which events would rather have another sample. Those get pools of their own
 import numpy as np
 
 from psu_overlap.maths.arrays import Floats
-from psu_overlap.maths.designs import Samples
-from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
-from psu_overlap.maths.transport import GAP, NOISE, UNITS, Coupling, dual_bound, pair_off, transport, units
+from psu_overlap.maths.designs.design import Samples
+from psu_overlap.maths.transport.coupling import GAP, NOISE, UNITS, Coupling, dual_bound, pair_off, transport, units
+from psu_overlap.maths.transport.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
 
 EVENTS_PER_SAMPLE = 8
 """With fewer, the several solves on pools take longer than one on the events."""

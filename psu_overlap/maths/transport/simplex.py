@@ -9,7 +9,7 @@ the optimum from the duals, and the audit checks the margins.
 import numpy as np
 
 from psu_overlap.maths.arrays import Floats, Indices, compiled
-from psu_overlap.maths.network import Flow
+from psu_overlap.maths.transport.network import Flow
 
 GAIN_UNITS = 2**36
 LEAST_PROFIT = 32

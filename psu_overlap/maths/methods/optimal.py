@@ -3,12 +3,12 @@
 import numpy as np
 
 from psu_overlap.maths.arrays import Indices
-from psu_overlap.maths.designs import Samples
-from psu_overlap.maths.events import Events
-from psu_overlap.maths.objective import Goal
-from psu_overlap.maths.plans import Entries
-from psu_overlap.maths.pooling import pooled_transport
-from psu_overlap.maths.transport import UNITS, add_up, units
+from psu_overlap.maths.designs.design import Samples
+from psu_overlap.maths.events.growing import Events
+from psu_overlap.maths.plans.plan import Entries
+from psu_overlap.maths.transport.coupling import UNITS, add_up, units
+from psu_overlap.maths.transport.objective import Goal
+from psu_overlap.maths.transport.pooling import pooled_transport
 
 
 def optimal(events: Events, samples: Samples, goal: Goal) -> tuple[Entries, float]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from psu_overlap.maths.arrays import PRESENT, Floats, Indices
-from psu_overlap.maths.conditioning import Parts
-from psu_overlap.maths.designs import Samples, Stratum
-from psu_overlap.maths.events import Events, join, outcomes
-from psu_overlap.maths.plans import Entries
+from psu_overlap.maths.designs.conditioning import Parts
+from psu_overlap.maths.designs.design import Samples, Stratum
+from psu_overlap.maths.events.growing import Events, join, outcomes
+from psu_overlap.maths.plans.plan import Entries
 
 
 def keyfitz(stratum: Stratum, parts: Parts, samples: Samples) -> tuple[Events, Entries]:

@@ -4,8 +4,8 @@ import bisect
 import itertools
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.maths.designs import digest
-from psu_overlap.maths.plans import TOLERANCE, Sample
+from psu_overlap.maths.designs.design import digest
+from psu_overlap.maths.plans.plan import TOLERANCE, Sample
 
 
 def random_number(seed: int, stratum: str, designs_checksum: str) -> float:

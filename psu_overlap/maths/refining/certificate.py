@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Floats, Indices, States
-from psu_overlap.maths.conditioning import Parts
-from psu_overlap.maths.designs import Samples, Stratum
-from psu_overlap.maths.events import Events, outcomes
-from psu_overlap.maths.objective import Goal
-from psu_overlap.maths.partition import find_tree, locate
-from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
-from psu_overlap.maths.size import count_events
-from psu_overlap.maths.transport import NOISE, Coupling, dual_bound
+from psu_overlap.maths.designs.conditioning import Parts
+from psu_overlap.maths.designs.design import Samples, Stratum
+from psu_overlap.maths.events.counting import count_events
+from psu_overlap.maths.events.growing import Events, outcomes
+from psu_overlap.maths.events.partition import find_tree, locate
+from psu_overlap.maths.transport.coupling import NOISE, Coupling, dual_bound
+from psu_overlap.maths.transport.objective import Goal
+from psu_overlap.maths.transport.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
 
 RISK = 0.001
 """The chance that a simulated bound is too low."""

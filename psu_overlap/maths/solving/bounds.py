@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Floats, Indices
-from psu_overlap.maths.conditioning import Parts, initial_parts, joint_probabilities, weigh, whole_design
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.events import no_condition, reduced_events
-from psu_overlap.maths.feasibility import obstacle
+from psu_overlap.maths.designs.conditioning import Parts, initial_parts, joint_probabilities, weigh, whole_design
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.events.growing import no_condition, reduced_events
+from psu_overlap.maths.solving.feasibility import obstacle
 from psu_overlap.methods import MAX_VARIABLES
 
 

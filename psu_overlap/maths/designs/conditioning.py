@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Floats, Indices, States, compiled
-from psu_overlap.maths.designs import Design, Samples, Stratum
+from psu_overlap.maths.designs.design import Design, Samples, Stratum
 
 
 class Parts(NamedTuple):

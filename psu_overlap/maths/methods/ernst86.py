@@ -4,13 +4,13 @@ import numpy as np
 
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.arrays import Floats, Indices
-from psu_overlap.maths.conditioning import Parts
-from psu_overlap.maths.designs import Samples, Stratum
-from psu_overlap.maths.events import Events, join, outcomes
-from psu_overlap.maths.objective import Goal
-from psu_overlap.maths.plans import Entries
-from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
-from psu_overlap.maths.transport import GAP, NOISE, first_arcs, transport
+from psu_overlap.maths.designs.conditioning import Parts
+from psu_overlap.maths.designs.design import Samples, Stratum
+from psu_overlap.maths.events.growing import Events, join, outcomes
+from psu_overlap.maths.plans.plan import Entries
+from psu_overlap.maths.transport.coupling import GAP, NOISE, first_arcs, transport
+from psu_overlap.maths.transport.objective import Goal
+from psu_overlap.maths.transport.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
 
 
 def ernst(stratum: Stratum, parts: Parts, samples: Samples, goal: Goal) -> tuple[Events, Entries, float]:

@@ -3,7 +3,11 @@
 import numpy as np
 
 from psu_overlap.maths.arrays import Flags, Floats
-from psu_overlap.maths.certificate import (
+from psu_overlap.maths.designs.conditioning import Parts
+from psu_overlap.maths.designs.design import Samples, Stratum, digest
+from psu_overlap.maths.events.counting import count_initial_samples
+from psu_overlap.maths.events.growing import Events
+from psu_overlap.maths.refining.certificate import (
     Probes,
     Regrets,
     enumerate_probes,
@@ -12,13 +16,9 @@ from psu_overlap.maths.certificate import (
     simulate_probes,
     usual_samples,
 )
-from psu_overlap.maths.conditioning import Parts
-from psu_overlap.maths.designs import Samples, Stratum, digest
-from psu_overlap.maths.events import Events
-from psu_overlap.maths.objective import Goal
-from psu_overlap.maths.size import count_initial_samples
-from psu_overlap.maths.splitting import Leads, Market, split_events
-from psu_overlap.maths.transport import Coupling, Hint, transport
+from psu_overlap.maths.refining.splitting import Leads, Market, split_events
+from psu_overlap.maths.transport.coupling import Coupling, Hint, transport
+from psu_overlap.maths.transport.objective import Goal
 
 TARGET_GAP = 3e-4
 """Refinement stops when the best possible plan seems this close."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Floats, Indices, States, compiled
-from psu_overlap.maths.conditioning import Parts, condition, overlap_chances, weigh, whole_design
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.size import count_events
+from psu_overlap.maths.designs.conditioning import Parts, condition, overlap_chances, weigh, whole_design
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.events.counting import count_events
 
 TIE = 1e-11
 """Ratios that agree to this relative difference are tied, so that rounding never decides the ordering."""

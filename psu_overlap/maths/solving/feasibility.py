@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.errors import SolveError
-from psu_overlap.maths.designs import Stratum
-from psu_overlap.maths.refinement import MOST_SPLITS
-from psu_overlap.maths.size import count_events, count_initial_samples
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.events.counting import count_events, count_initial_samples
+from psu_overlap.maths.methods.refined import MOST_SPLITS
 from psu_overlap.methods import MAX_VARIABLES, ONLY_MAXIMISE, barred_methods
 
 # However few the variables, these are held in memory one by one.

@@ -3,18 +3,18 @@
 import numpy as np
 
 from psu_overlap.errors import SolveError
-from psu_overlap.maths.conditioning import initial_parts
-from psu_overlap.maths.designs import Samples, Stratum
-from psu_overlap.maths.ernst import ernst
-from psu_overlap.maths.events import Events, no_condition, outcomes, reduced_events
-from psu_overlap.maths.feasibility import require_feasible
-from psu_overlap.maths.keyfitz import keyfitz, perkins
-from psu_overlap.maths.objective import goal
-from psu_overlap.maths.optimal import optimal
-from psu_overlap.maths.plans import TOLERANCE, Entries, Plan, PlanTable
-from psu_overlap.maths.pricing import arc_gains
-from psu_overlap.maths.refinement import refine
-from psu_overlap.maths.transport import transport
+from psu_overlap.maths.designs.conditioning import initial_parts
+from psu_overlap.maths.designs.design import Samples, Stratum
+from psu_overlap.maths.events.growing import Events, no_condition, outcomes, reduced_events
+from psu_overlap.maths.methods.ernst86 import ernst
+from psu_overlap.maths.methods.keyfitz import keyfitz, perkins
+from psu_overlap.maths.methods.optimal import optimal
+from psu_overlap.maths.methods.refined import refine
+from psu_overlap.maths.plans.plan import TOLERANCE, Entries, Plan, PlanTable
+from psu_overlap.maths.solving.feasibility import require_feasible
+from psu_overlap.maths.transport.coupling import transport
+from psu_overlap.maths.transport.objective import goal
+from psu_overlap.maths.transport.pricing import arc_gains
 from psu_overlap.methods import MAX_VARIABLES, check_choice
 
 LARGEST_GAP = 1e-6

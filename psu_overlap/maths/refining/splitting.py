@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Floats, Indices, States, compiled
-from psu_overlap.maths.conditioning import Parts, condition, overlap_chances, weigh
-from psu_overlap.maths.events import Events, join, no_events
-from psu_overlap.maths.objective import Goal
-from psu_overlap.maths.pricing import scatter
+from psu_overlap.maths.designs.conditioning import Parts, condition, overlap_chances, weigh
+from psu_overlap.maths.events.growing import Events, join, no_events
+from psu_overlap.maths.transport.objective import Goal
+from psu_overlap.maths.transport.pricing import scatter
 
 
 class Market(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Flags, Floats, Indices, States, compiled
-from psu_overlap.maths.designs import Design, Stratum
-from psu_overlap.maths.partition import find_tree
-from psu_overlap.maths.plans import TOLERANCE, PlanTable
+from psu_overlap.maths.designs.design import Design, Stratum
+from psu_overlap.maths.events.partition import find_tree
+from psu_overlap.maths.plans.plan import TOLERANCE, PlanTable
 
 
 class Errors(NamedTuple):

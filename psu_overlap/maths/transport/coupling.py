@@ -6,10 +6,10 @@ import numpy as np
 
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.arrays import Floats, Indices
-from psu_overlap.maths.designs import Samples
-from psu_overlap.maths.network import Flow, OrTools, Solver
-from psu_overlap.maths.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
-from psu_overlap.maths.simplex import Simplex
+from psu_overlap.maths.designs.design import Samples
+from psu_overlap.maths.transport.network import Flow, OrTools, Solver
+from psu_overlap.maths.transport.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
+from psu_overlap.maths.transport.simplex import Simplex
 
 UNITS = 2**52
 """Probabilities are moved in whole units, this many to 1."""

@@ -1,0 +1,1 @@
+"""Checks of a plan that call no code which makes one."""

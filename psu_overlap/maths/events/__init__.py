@@ -1,0 +1,1 @@
+"""What a plan may be told about the initial sample."""

@@ -1,0 +1,1 @@
+"""What a solve gives, and the draw from it."""

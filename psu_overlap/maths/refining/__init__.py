@@ -1,0 +1,1 @@
+"""Finer events where they gain, and a bound on what is left."""

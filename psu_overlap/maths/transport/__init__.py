@@ -1,0 +1,1 @@
+"""The transportation problem between events and new samples."""
