@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from psu_overlap.cli.server import Server, prefect_server
+from psu_overlap.environment import SEED_VARIABLE, given_seed
 from psu_overlap.errors import OverlapError, StorageError
-from psu_overlap.options import SEED_VARIABLE, Options, given_seed
+from psu_overlap.options import Options
 from psu_overlap.store import database
 
 if TYPE_CHECKING:

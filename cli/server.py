@@ -15,9 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from psu_overlap.environment import environment_without_seed
 from psu_overlap.errors import OverlapError
 from psu_overlap.locks import attempts, try_lock
-from psu_overlap.options import environment_without_seed
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 4200

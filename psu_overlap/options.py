@@ -7,9 +7,6 @@ from dataclasses import dataclass
 from psu_overlap.errors import OverlapError
 from psu_overlap.methods import MAX_VARIABLES, Method, Objective, check_choice
 
-SEED_VARIABLE = "PSU_OVERLAP_SEED"
-"""The seed and a plan give the sample away, so the seed travels in the environment and never as a flow parameter."""
-
 
 @dataclass(frozen=True)
 class Options:
@@ -41,15 +38,3 @@ class Options:
         return self.workers or (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         )
-
-
-def environment_without_seed() -> dict[str, str]:
-    """For the processes that have no use for it."""
-    return {name: value for name, value in os.environ.items() if name != SEED_VARIABLE}
-
-
-def given_seed() -> int | None:
-    text = os.environ.get(SEED_VARIABLE, "").strip()
-    if text and not (text.isascii() and text.isdigit() and len(text) < 20 and int(text) < 2**63):
-        raise OverlapError(f"The seed must be a whole number from 0 to {2**63 - 1}.")
-    return int(text) if text else None

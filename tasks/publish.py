@@ -11,8 +11,9 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
+from psu_overlap.environment import given_seed
 from psu_overlap.errors import InputError, OverlapError, StorageError
-from psu_overlap.options import Options, given_seed
+from psu_overlap.options import Options
 from psu_overlap.store import database
 from psu_overlap.store.database import Row
 from psu_overlap.store.runs import Run, finish_run, record_run, unfinished_flow_runs

@@ -12,9 +12,9 @@ import sys
 import threading
 import time
 
+from psu_overlap.environment import environment_without_seed
 from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.maths.solving.feasibility import require_feasible
-from psu_overlap.options import environment_without_seed
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.lifetime import IDLE_SECONDS
 
