@@ -1,5 +1,6 @@
 """The input tables: their names, their columns, and the form in which readers hand them over."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -39,6 +40,8 @@ class Table:
     checksum: str
     """SHA-256 of the file's bytes, in hexadecimal."""
     frame: pl.DataFrame
+    unread: Mapping[str, frozenset[int]] = field(default_factory=dict)
+    """The `row`s whose null is no blank, because a fault covers it already. A column without any is left out."""
 
 
 @dataclass(frozen=True)
@@ -52,3 +55,5 @@ class Reading:
     """Files and cells that could not be read. A table that could not be read at all is not in `tables`."""
     settings_checksum: str | None = None
     """SHA-256 of `redesign.toml`, where there is one."""
+    incomplete: frozenset[str] = frozenset()
+    """The tables of which rows or columns could not be read at all, so that their sums and ids prove nothing."""

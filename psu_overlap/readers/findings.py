@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from psu_overlap.errors import Fault
+from psu_overlap.wording import listing
 
 SETTINGS_FILE = "redesign.toml"
 
@@ -25,10 +26,11 @@ class Findings:
     origin: str = ""
     notes: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    incomplete: set[str] = field(default_factory=set)
 
     def about(self, table: str, origin: str) -> "Findings":
         """Add to the same notes and faults, for another table or file."""
-        return Findings(table, origin, self.notes, self.faults)
+        return Findings(table, origin, self.notes, self.faults, self.incomplete)
 
     def note(self, text: str) -> None:
         if (note := f"{self.origin}: {text}") not in self.notes:
@@ -40,9 +42,16 @@ class Findings:
         """Record a fault. `label` names what the row is about, such as `PSU 01001`."""
         place = self.origin + (f", row {row}" if row is not None else "") + (f" ({label})" if label else "")
         self.faults.append(Fault(self.table, rule, place, cause, row, is_confidential))
+        if row is None:
+            self.incomplete.add(self.table)
+
+    def lose(self, rule: str, cause: str, row: int | None, label: str = "") -> None:
+        """Record a fault that keeps a row out of the table."""
+        self.fault(rule, cause, row, label)
+        self.incomplete.add(self.table)
 
     def refuse(self, error: UnreadableError) -> None:
-        self.fault(error.rule, error.cause, error.row)
+        self.lose(error.rule, error.cause, error.row)
 
     def setting(self, text: str) -> str:
         """Say where a setting for this table goes."""
@@ -71,8 +80,7 @@ def quoted(text: str, length: int = 60) -> str:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    texts = [str(item) for item in items]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    return listing([str(item) for item in items], most)
 
 
 def listed_rows(rows: list[int]) -> str:

@@ -11,7 +11,7 @@ from psu_overlap.readers.grid import Cell
 
 _SPACES = r"[ \u00a0\u2009\u202f'’]"
 _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,%"}  # As East Asian keyboards type them.
-_NAMES = {".": "point", ",": "comma"}
+MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -137,7 +137,3 @@ class DecimalMarks:
             reading = f"{quoted(example)} in column {title} was read as {number(example, mark)}, and the rest likewise"
             findings.note(f"{reading}, because {reason}. If that is wrong, set decimal.")
         return mark
-
-
-def mark_name(mark: str) -> str:
-    return f"a decimal {_NAMES[mark]}"

@@ -4,17 +4,17 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from psu_overlap.readers.body import data_rows
-from psu_overlap.readers.columns import ColumnReader, Columns
-from psu_overlap.readers.files import WORKBOOK_SUFFIXES, Files, read_bytes
 from psu_overlap.readers.findings import SETTINGS_FILE, Findings, UnreadableError, listed, quoted
-from psu_overlap.readers.headers import Header, find_header, wanted_names
+from psu_overlap.readers.formats.files import WORKBOOK_SUFFIXES, Files, read_bytes
+from psu_overlap.readers.layout.body import data_rows
+from psu_overlap.readers.layout.headers import Header, find_header, wanted_names
 from psu_overlap.readers.names import closest
 from psu_overlap.readers.settings import Settings, parse_settings
 from psu_overlap.readers.sources import Source, choose_sheet, files_in, locate_in_folder, locate_in_workbook
-from psu_overlap.readers.spellings import check_spellings
-from psu_overlap.readers.units import check_units, merge_units
-from psu_overlap.tables import Reading, Table
+from psu_overlap.readers.values.columns import ColumnReader, Columns
+from psu_overlap.readers.values.spellings import check_spellings
+from psu_overlap.readers.values.units import check_units, merge_units
+from psu_overlap.tables import Reading
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,8 @@ def read_tables(source: Path) -> Reading:
     except UnreadableError as error:
         findings.refuse(error)
     except OSError as error:
-        findings.fault(
-            "unopenable_file", f"it cannot be opened ({error.strerror}). Check the path and its permissions."
-        )
+        cause = f"it cannot be opened ({error.strerror}). Check the path and its permissions."
+        findings.fault("unopenable_file", cause)
 
     read = {}
     for table, place in found.sources.items():
@@ -57,8 +56,10 @@ def read_tables(source: Path) -> Reading:
     columns = {table: (each.columns, each.findings) for table, each in read.items()}
     check_spellings(columns, has_crosswalk, found.settings.general.exact_ids)
 
-    tables = {name: Table(name, r.findings.origin, r.checksum, r.columns.frame(name)) for name, r in read.items()}
-    return Reading(tables, findings.notes, findings.faults, found.settings_checksum)
+    tables = {name: r.columns.table(name, r.findings.origin, r.checksum) for name, r in read.items()}
+    return Reading(
+        tables, findings.notes, findings.faults, found.settings_checksum, frozenset(findings.incomplete - {""})
+    )
 
 
 def _find_input(source: Path, files: Files, findings: Findings) -> _Input:
@@ -113,7 +114,7 @@ def _read_table(source: Source, settings: Settings, files: Files, findings: Find
         elif own.sheet:
             raise UnreadableError("unknown_sheet", f"it is not a workbook. Remove {findings.setting('sheet')}.")
         else:
-            grid = file.grid(own, names, findings)
+            grid = file.grid(own.encoding, own.delimiter, names, findings)
         header = find_header(grid, own, findings)
     except UnreadableError as error:
         findings.refuse(error)

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, TypeVar
 import polars as pl
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, ValidationError
 
-from psu_overlap.readers.decoding import marked_encoding
 from psu_overlap.readers.findings import Findings, UnreadableError, quoted
+from psu_overlap.readers.formats.decoding import marked_encoding
 from psu_overlap.readers.names import suggestion
 from psu_overlap.tables import COLUMNS
 

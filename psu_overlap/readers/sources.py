@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from psu_overlap.readers.files import SAVE_AS, SUFFIXES, UNREAD_SUFFIXES, Files
 from psu_overlap.readers.findings import SETTINGS_FILE, Findings, UnreadableError, listed, quoted
+from psu_overlap.readers.formats.files import SAVE_AS, SUFFIXES, UNREAD_SUFFIXES, Files
+from psu_overlap.readers.formats.workbooks import Workbook
 from psu_overlap.readers.grid import most_names
 from psu_overlap.readers.names import closest, plain, suggestion
 from psu_overlap.readers.settings import Settings
-from psu_overlap.readers.workbooks import Workbook
 from psu_overlap.tables import COLUMNS, REQUIRED_TABLES
 
 _TABLES = {plain(table): table for table in COLUMNS}

@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
-from psu_overlap.readers import limits
 from psu_overlap.readers.findings import UnreadableError
+from psu_overlap.readers.formats import limits
 from psu_overlap.readers.grid import HEADER_SEARCH_ROWS, Grid, Row, filled_rows, most_names, text_cell
 
 _DELIMITERS = ",;\t|"

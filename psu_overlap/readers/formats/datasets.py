@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from psu_overlap.readers import limits
 from psu_overlap.readers.findings import Findings, parsing
+from psu_overlap.readers.formats import limits
 from psu_overlap.readers.grid import DATE, Cell, Grid, Row, Unusable, filled_rows, shown_with_zeros, text_cell
 
 # The kind of file, and pyreadstat's function for it.

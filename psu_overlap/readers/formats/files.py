@@ -6,28 +6,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from psu_overlap.readers import limits
-from psu_overlap.readers.datasets import STATISTICAL_FORMATS, read_parquet, read_statistical
-from psu_overlap.readers.decoding import decode, marked_encoding
-from psu_overlap.readers.delimited import read_delimited
 from psu_overlap.readers.findings import Findings, UnreadableError
+from psu_overlap.readers.formats import limits
+from psu_overlap.readers.formats.datasets import STATISTICAL_FORMATS, read_parquet, read_statistical
+from psu_overlap.readers.formats.decoding import decode, marked_encoding
+from psu_overlap.readers.formats.delimited import read_delimited
+from psu_overlap.readers.formats.workbooks import Workbook, open_workbook
 from psu_overlap.readers.grid import Grid
-from psu_overlap.readers.settings import TableSettings
-from psu_overlap.readers.workbooks import Workbook, open_workbook
 
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xls"}
 _PARQUET_SUFFIXES = {".parquet", ".pq"}
-SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".psv",
-    ".txt",
-    ".dat",
-    *_PARQUET_SUFFIXES,
-    *WORKBOOK_SUFFIXES,
-    *STATISTICAL_FORMATS,
-}
+_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".psv", ".txt", ".dat"}
+SUFFIXES = {*_TEXT_SUFFIXES, *_PARQUET_SUFFIXES, *WORKBOOK_SUFFIXES, *STATISTICAL_FORMATS}
 UNREAD_SUFFIXES = {".ods", ".xlsb", ".numbers", ".rds", ".rdata", ".json", ".dbf", ".por", ".feather", ".gz", ".zip"}
 SAVE_AS = "Save it as CSV, Excel (.xlsx), Parquet, SAS, Stata or SPSS."
 
@@ -39,16 +29,16 @@ class File:
     checksum: str
     workbook: Workbook | None
 
-    def grid(self, settings: TableSettings, names: Collection[str], findings: Findings) -> Grid:
+    def grid(self, encoding: str | None, delimiter: str | None, names: Collection[str], findings: Findings) -> Grid:
         """The cells of a file that is not a workbook."""
         if self.suffix in STATISTICAL_FORMATS:
-            return read_statistical(self.data, self.suffix, settings.encoding, findings)
+            return read_statistical(self.data, self.suffix, encoding, findings)
         if self.suffix in _PARQUET_SUFFIXES or self.data[:4] == self.data[-4:] == b"PAR1":
             return read_parquet(self.data)
         is_binary = re.search(rb"[\x01-\x08]", self.data[:2000]) and not marked_encoding(self.data)
         if is_binary or re.match(rb"(?i)\W*<(\?xml|html|!doctype|table)", self.data[:100]):
             raise UnreadableError("damaged_file", f"it is damaged, or in a format that is not read. {SAVE_AS}")
-        return read_delimited(decode(self.data, settings.encoding, findings), settings.delimiter, names)
+        return read_delimited(decode(self.data, encoding, findings), delimiter, names)
 
 
 class Files:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import permutations
 
-from psu_overlap.readers.columns import Columns
 from psu_overlap.readers.findings import SETTINGS_FILE, Findings, quoted
-from psu_overlap.readers.ids import is_digits
+from psu_overlap.readers.values.columns import Columns
+from psu_overlap.readers.values.ids import is_digits
 from psu_overlap.tables import DESIGNS
 
 _LEADING_ZEROS = re.compile(r"(?<![0-9.])0+(?=[0-9])")
@@ -133,8 +133,7 @@ def _report(column: _IdColumn, odd: list[str], home: _IdColumn, model: str) -> N
     else:
         rule, fix = "id_spelling", "If they are the same, write them alike."
     more = f" The same goes for {len(odd) - 1:,} more in this column." if len(odd) > 1 else ""
-    cause = (
-        f"{column.name} {quoted(text)} is written {quoted(model)} in {home.findings.origin}, row {home.rows[model]}."
-    )
+    there = f"{home.findings.origin}, row {home.rows[model]}"
+    cause = f"{column.name} {quoted(text)} is written {quoted(model)} in {there}."
     other = f"If they are different ids, put exact_ids = true {_AT_THE_TOP}."
     findings.fault(rule, f"{cause}{more} {fix} {other}", column.rows[text])

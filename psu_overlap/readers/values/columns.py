@@ -9,16 +9,17 @@ import polars as pl
 
 from psu_overlap.readers.findings import SETTINGS_FILE, Findings, listed_rows, quoted
 from psu_overlap.readers.grid import Cell, Row, Unusable
-from psu_overlap.readers.headers import Header
-from psu_overlap.readers.ids import id_texts, restyled, separator_for
-from psu_overlap.readers.numerals import DecimalMarks, any_reading, decimal_places, mark_name, number
+from psu_overlap.readers.layout.headers import Header
+from psu_overlap.readers.numerals import MARK_NAMES, DecimalMarks, any_reading, decimal_places, number
 from psu_overlap.readers.settings import Settings, id_columns, number_columns
-from psu_overlap.tables import COLUMNS
+from psu_overlap.readers.values.ids import id_texts, restyled, separator_for
+from psu_overlap.tables import COLUMNS, Table
 
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "sì", "wahr", "vrai", "vero"), True),
     **dict.fromkeys(("no", "n", "false", "f", "nein", "non", "falsch", "faux", "falso"), False),
 }
+_HOW_TO_MARK = "Write 1 or 0, yes or no, true or false, or x or nothing."
 _LABELS = {"psu": "PSU", "psu_a": "PSU", "new_psu": "new PSU", "initial_psu": "initial PSU", "stratum": "stratum"}
 
 
@@ -44,10 +45,12 @@ class Columns:
     def has_probabilities(self) -> bool:
         return any(value is not None for value in self.values.get("probability", ()))
 
-    def frame(self, table: str) -> pl.DataFrame:
-        schema = {"row": pl.Int64(), **COLUMNS[table], "decimals": pl.Int64()}
+    def table(self, name: str, origin: str, checksum: str) -> Table:
+        schema = {"row": pl.Int64(), **COLUMNS[name], "decimals": pl.Int64()}
         values = {"row": self.rows, **self.values}
-        return pl.DataFrame([pl.Series(name, values[name], dtype) for name, dtype in schema.items() if name in values])
+        frame = pl.DataFrame([pl.Series(key, values[key], dtype) for key, dtype in schema.items() if key in values])
+        unread = {key: frozenset(row for column, row in self.unreadable if column == key) for key in frame.columns}
+        return Table(name, origin, checksum, frame, {key: rows for key, rows in unread.items() if rows})
 
 
 class ColumnReader:
@@ -172,10 +175,8 @@ class ColumnReader:
         flags = self._columns.values["selected"] = [_flag(cell) for cell in cells]
         for index, flag in enumerate(flags):
             if flag is None:
-                fix = "Write 1 or 0, yes or no, true or false, or x or nothing."
-                self._report(
-                    "selected", index, "unreadable_flag", f"column {title} holds {_shown(cells[index])}. {fix}"
-                )
+                cause = f"column {title} holds {_shown(cells[index])}. {_HOW_TO_MARK}"
+                self._report("selected", index, "unreadable_flag", cause)
 
 
 def _flag(cell: Cell) -> bool | None:
@@ -193,5 +194,5 @@ def _shown(cell: Cell) -> str:
 
 def _not_a_number(cell: Cell, mark: str) -> str:
     if any_reading(cell) is not None:
-        return f"{_shown(cell)}, but is read with {mark_name(mark)}. Write all its numbers one way, or set decimal."
+        return f"{_shown(cell)}, but is read with {MARK_NAMES[mark]}. Write all its numbers one way, or set decimal."
     return f"{_shown(cell)}, where a finite number is needed. Enter the number."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from psu_overlap.readers.findings import Findings, listed_rows
 from psu_overlap.readers.grid import Cell, Grid, Row
-from psu_overlap.readers.headers import Header
+from psu_overlap.readers.layout.headers import Header
 from psu_overlap.readers.numerals import any_reading
 from psu_overlap.readers.settings import TableSettings, id_columns, number_columns
 
@@ -53,7 +53,7 @@ def _report_titles(titles: list[Row], shape: _Shape, findings: Findings) -> None
     doubtful = [row for row in titles if shape.has_number(row) and shape.has_ids(row)]
     for row in doubtful:
         fix = f"Move it below the header or, if it is a title, {findings.setting('set header_row')}."
-        findings.fault("row_above_header", f"this row is above the header, but looks like data. {fix}", row.number)
+        findings.lose("row_above_header", f"this row is above the header, but looks like data. {fix}", row.number)
     if titles and not doubtful:
         findings.note(f"skipped {listed_rows([row.number for row in titles])}, above the header.")
 
@@ -104,7 +104,7 @@ def _without_totals(rows: list[Row], shape: _Shape, findings: Findings) -> list[
             is_total = any(map(_is_total, row.cells)) or (row is rows[-1] and _adds_up(rows, shape))
         elif is_total := name is not None:
             fix = f"If it is, delete it or {findings.setting('list it in skip_rows')}. If not, set last_row there."
-            findings.fault("totals_row", f"this row looks like a total. {fix}", row.number)
+            findings.lose("totals_row", f"this row looks like a total. {fix}", row.number)
         if is_total:
             totals.append(row.number)
     if totals:
@@ -129,7 +129,7 @@ def _without_headers(rows: list[Row], header: Header, findings: Findings) -> lis
     for row in rows:
         if len(names) > 1 and row.at(positions[0]) == names[0] and [row.at(p) for p in positions] == names:
             fix = f"Delete it, or {findings.setting('list it in skip_rows')}."
-            findings.fault("repeated_header", f"the header comes again here. {fix}", row.number)
+            findings.lose("repeated_header", f"the header comes again here. {fix}", row.number)
         else:
             kept.append(row)
     return kept
@@ -143,20 +143,15 @@ def _aligned(rows: list[Row], header: Row, delimiter: str, findings: Findings) -
     kept = []
     for row in rows:
         count = len(row.cells)
-        if any(
-            _holds_rows(cell, delimiter, named)
-            for cell in row.cells
-            if isinstance(cell, str) and not cell.isprintable()
-        ):
+        if any(_holds_rows(cell, delimiter, named) for cell in row.cells if isinstance(cell, str)):
             cause = "a quotation mark opens here and takes in the lines that follow. Close it or remove it."
-            findings.fault("open_quote", cause, row.number)
+            findings.lose("open_quote", cause, row.number)
         elif count < named or (count > width and (count != usual or any(row.cells[width:]))):
-            fix = (
-                f"Put quotes around any cell that contains {delimiter!r}." if count > width else "Add what is missing."
-            )
+            quote = f"Put quotes around any cell that contains {delimiter!r}."
+            fix = quote if count > width else "Add what is missing."
             other = findings.setting("list it in skip_rows")
             cause = f"the header has {named} cells and this row has {count}. {fix} If it is not data, {other}."
-            findings.fault("ragged_row", cause, row.number)
+            findings.lose("ragged_row", cause, row.number)
         else:
             kept.append(row)
     return kept

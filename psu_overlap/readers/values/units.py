@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
-from psu_overlap.readers.columns import Columns
 from psu_overlap.readers.findings import Findings, quoted
+from psu_overlap.readers.values.columns import Columns
 
 _SHARED = ("stratum", "probability", "weight", "selected")
 
@@ -42,6 +43,10 @@ def merge_units(units: Columns, findings: Findings) -> Columns:
     if "size" in units.values:
         size_findings = Findings() if units.has_probabilities else findings
         merged.values["size"] = [_total_size(units, group, size_findings) for group in groups]
+    for column, values in merged.values.items():
+        for row, group, value in zip(merged.rows, groups, values, strict=True):
+            if value is None and (column == "size" or (column, units.rows[group[0]]) in units.unreadable):
+                merged.unreadable.add((column, row))
     return merged
 
 
@@ -51,12 +56,10 @@ def _shared_value(units: Columns, column: str, group: list[int], findings: Findi
     for index in others:
         if values[index] != values[first]:
             here, there = ("blank" if values[each] is None else quoted(str(values[each])) for each in (index, first))
-            cause = (
-                f"{column} is {here} here and {there} in row {units.rows[first]}. "
-                f"Give all units of a PSU the PSU's own value."
-            )
-            row, label = units.rows[index], units.label(index)
-            findings.fault("units_disagree", cause, row, label, is_confidential=column == "selected")
+            fix = "Give all units of a PSU the PSU's own value."
+            cause = f"{column} is {here} here and {there} in row {units.rows[first]}. {fix}"
+            report = partial(findings.fault, is_confidential=True) if column == "selected" else findings.lose
+            report("units_disagree", cause, units.rows[index], units.label(index))
             break
     return values[first]
 

@@ -13,7 +13,7 @@ import pytest
 import xlwt
 from reader_samples import EXPECTED, HEADER, ROWS, as_text, column, has_note, only_fault, read, rules, save, values
 
-from psu_overlap.readers import limits
+from psu_overlap.readers.formats import limits
 
 FORMATS = ["csv", "parquet", "xlsx", "xls", "sas7bdat", "xpt", "dta", "sav"]
 

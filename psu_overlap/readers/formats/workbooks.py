@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from psu_overlap.readers import limits
 from psu_overlap.readers.findings import parsing
+from psu_overlap.readers.formats import limits
 from psu_overlap.readers.grid import DATE, Cell, Grid, Row, Unusable, shown_with_zeros, text_cell
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
