@@ -1,12 +1,12 @@
 """`compare`."""
 
+import dataclasses
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 import polars as pl
 
-from psu_overlap.cli.parser import COMPARE_VARIABLES
 from psu_overlap.cli.progress import progress_bar
 from psu_overlap.cli.tables import print_table
 from psu_overlap.comparison import Comparison, compare_methods
@@ -15,16 +15,19 @@ from psu_overlap.export.files import Protected, plainly, replacing
 from psu_overlap.export.folder import write_table
 from psu_overlap.export.workbook import write_workbook
 from psu_overlap.inputs.prepare import checked_redesign
-from psu_overlap.methods import MAX_VARIABLES, METHODS, WITH_DEPTH, barred_methods, check_choice
+from psu_overlap.methods import METHODS, check_choice
 from psu_overlap.options import Options
 from psu_overlap.readers import read_tables
 from psu_overlap.wording import listing, strata
 
 _SUFFIXES = (".csv", ".parquet", ".xlsx")
+ENUMERATED_VARIABLES = 10_000_000
+"""Without --max-variables, the limit for a method that has an event for every initial sample."""
 
 
 def compare(arguments: Namespace) -> int:
-    limits = _limits(arguments)
+    options = Options.among(vars(arguments) | {"method": None})
+    limits = _limits(arguments, options)
     if arguments.out and (arguments.out.suffix.lower() not in _SUFFIXES or not arguments.out.parent.is_dir()):
         raise OverlapError(f"--out {arguments.out} must end in {', '.join(_SUFFIXES)}, and be in a folder that exists.")
     reading = read_tables(arguments.source)
@@ -36,9 +39,8 @@ def compare(arguments: Namespace) -> int:
     for warning in redesign.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     chosen = [stratum for stratum in map(redesign.stratum, redesign.strata) if not stratum.new.is_self_representing]
-    names = "objective", "depth", "dependent_initial_strata", "workers", "timeout"
     with progress_bar() as show:
-        found = compare_methods(chosen, limits, Options(**{name: getattr(arguments, name) for name in names}), show)
+        found = compare_methods(chosen, limits, options, show)
 
     _print(found, len(chosen), len(redesign.strata) - len(chosen))
     if arguments.dependent_initial_strata:
@@ -51,19 +53,18 @@ def compare(arguments: Namespace) -> int:
     return 1 if found.failures else 0
 
 
-def _limits(arguments: Namespace) -> dict[str, int]:
+def _limits(arguments: Namespace, options: Options) -> dict[str, int]:
     """The methods to compare, each with its most variables. One that was asked for by name must suit the options."""
-    objective, is_dependent = arguments.objective or "max", arguments.dependent_initial_strata
-    barred = barred_methods(objective, is_dependent)
-    methods = arguments.method or [method for method in METHODS if method not in barred]
-    most = MAX_VARIABLES if arguments.max_variables is None else arguments.max_variables
-    Options(workers=arguments.workers, timeout=arguments.timeout, max_variables=most).check()
-    for method in methods:
-        is_ignored = method not in WITH_DEPTH and set(methods) & set(WITH_DEPTH)
-        check_choice(method, objective, None if is_ignored else arguments.depth, dependent_initial_strata=is_dependent)
-    limits = dict.fromkeys(methods, most)
-    if "optimal" in limits and arguments.max_variables is None:
-        limits["optimal"] = COMPARE_VARIABLES
+    objective, is_dependent = options.objective or "max", options.dependent_initial_strata
+    names = arguments.method or [name for name, method in METHODS.items() if method.suits(objective, is_dependent)]
+    dataclasses.replace(options, depth=None).check()
+    limits = {}
+    for method in (METHODS[name] for name in names):
+        is_ignored = not method.has_depth and any(METHODS[name].has_depth for name in names)
+        depth = None if is_ignored else options.depth
+        check_choice(method.name, objective, depth, dependent_initial_strata=is_dependent)
+        is_capped = method.events == "all" and arguments.max_variables is None
+        limits[method.name] = ENUMERATED_VARIABLES if is_capped else options.max_variables
     return limits
 
 

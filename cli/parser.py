@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 
 from psu_overlap import __version__
-from psu_overlap.methods import MAX_VARIABLES, METHODS, OBJECTIVES
+from psu_overlap.methods import METHODS
+from psu_overlap.options import DECLARED, flag
 
 Parser = argparse.ArgumentParser
 
 DEFAULT_DATABASE = Path("overlap.duckdb")
-COMPARE_VARIABLES = 10_000_000
 
 
 def build_parser() -> Parser:
@@ -45,9 +45,7 @@ def build_parser() -> Parser:
     _source(compare)
     compare.add_argument("--out", type=Path, metavar="FILE", help="save the figures, as .csv, .parquet or .xlsx")
     compare.add_argument("--method", action="append", choices=METHODS, help="compare only this one; may be repeated")
-    _aim(compare)
-    _dependence(compare)
-    _limits(compare, None, f"default {MAX_VARIABLES:,}, and {COMPARE_VARIABLES:,} for optimal")
+    _options(compare, "compare")
 
     run = command(
         "run", "solve every stratum and draw the new sample", "my-redesign --db overlap.duckdb --method refined"
@@ -56,8 +54,7 @@ def build_parser() -> Parser:
 
     rerun = command("rerun", "solve the failed and pending strata, or those named", "--stratum South-07 --timeout 600")
     _database(rerun)
-    rerun.add_argument("--stratum", action="append", dest="strata", metavar="ID", help="may be repeated")
-    _solve_options(rerun)
+    _options(rerun, "rerun")
 
     _database(command("status", "show each stratum's state, also during a run", "--db overlap.duckdb"))
     _database(command("verify", "recompute the plans' promises and the draw from the database", "--db overlap.duckdb"))
@@ -97,39 +94,10 @@ def _port(parser: Parser) -> None:
     parser.add_argument("--port", type=int, metavar="N", help="the UI's port (default: 4200, or any that is free)")
 
 
-def _aim(parser: Parser) -> None:
-    parser.add_argument("--objective", choices=OBJECTIVES, help="the greatest overlap (max, at first) or the least")
-    parser.add_argument(
-        "--depth", type=int, metavar="N", help="initial PSUs to condition on (at first: the sample size)"
-    )
-
-
-def _dependence(parser: Parser) -> None:
-    parser.add_argument(
-        "--dependent-initial-strata",
-        action="store_true",
-        help="the initial strata were not drawn independently, as when that sample was itself overlapped",
-    )
-
-
-def _limits(parser: Parser, max_variables: int | None, default: str) -> None:
-    parser.add_argument("--workers", type=int, metavar="N", help="worker processes (default: one on each core)")
-    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="for one stratum (default: none)")
-    parser.add_argument(
-        "--max-variables",
-        type=_whole_number,
-        default=max_variables,
-        metavar="N",
-        help=f"the most events × possible new samples in one stratum ({default})",
-    )
-
-
-def _solve_options(parser: Parser) -> None:
-    parser.add_argument("--method", choices=METHODS, help="reduced at first; the database remembers it")
-    _aim(parser)
-    parser.add_argument("--redraw", action="store_true", help="allow existing draws to be replaced")
-    _limits(parser, MAX_VARIABLES, f"default {MAX_VARIABLES:,}")
-    parser.add_argument("--dask", metavar="ADDRESS", help="solve on the Dask cluster with this scheduler")
+def _options(parser: Parser, command: str) -> None:
+    for name, about in DECLARED.items():
+        if command in about["commands"]:
+            parser.add_argument(flag(name), dest=name, **about["how"])
 
 
 def _run_options(parser: Parser) -> None:
@@ -138,13 +106,4 @@ def _run_options(parser: Parser) -> None:
     parser.add_argument(
         "--seed", type=int, metavar="N", help="as confidential as the sample (default: made once and kept)"
     )
-    _dependence(parser)
-    _solve_options(parser)
-
-
-def _whole_number(text: str) -> int:
-    """Also as 5e9 or 5,000,000,000."""
-    try:
-        return int(text.replace(",", "")) if "e" not in text.lower() else int(float(text))
-    except (ValueError, OverflowError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+    _options(parser, "run")

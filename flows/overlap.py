@@ -6,7 +6,7 @@ from typing import Any
 
 from prefect import flow
 
-from psu_overlap.methods import MAX_VARIABLES, Method, Objective
+from psu_overlap.methods import MAX_VARIABLES, MethodName, Objective
 from psu_overlap.options import Options
 from psu_overlap.tasks.discretion import discreetly
 from psu_overlap.tasks.prepare import choose_strata, ingest, match_psus, store_inputs, validate
@@ -20,7 +20,7 @@ def overlap_flow(
     source: Path,
     database: Path = Path("overlap.duckdb"),
     *,
-    method: Method | None = None,
+    method: MethodName | None = None,
     objective: Objective | None = None,
     depth: int | None = None,
     redraw: bool = False,
@@ -45,7 +45,7 @@ def overlap_flow(
         max_variables: The most events × possible new samples in one stratum.
         dask: The address of a Dask scheduler to solve on.
     """
-    options = Options(method, objective, depth, redraw, dependent_initial_strata, workers, timeout, max_variables, dask)
+    options = Options.among(locals())
     with recorded("run", database, options) as run, solvers(options) as runner:
         evidence = validate(run, ingest(run, source))
         work = store_inputs(run, match_psus(run, evidence))
@@ -61,7 +61,7 @@ def rerun_flow(
     database: Path,
     strata: Sequence[str] = (),
     *,
-    method: Method | None = None,
+    method: MethodName | None = None,
     objective: Objective | None = None,
     depth: int | None = None,
     redraw: bool = False,
@@ -84,7 +84,7 @@ def rerun_flow(
         max_variables: The most events × possible new samples in one stratum.
         dask: The address of a Dask scheduler to solve on.
     """
-    options = Options(method, objective, depth, redraw, False, workers, timeout, max_variables, dask, tuple(strata))
+    options = Options.among(locals() | {"strata": tuple(strata)})
     with recorded("rerun", database, options) as run, solvers(options) as runner:
         solve_and_store(run, choose_strata(run), runner)
         summary = publish(run)

@@ -9,24 +9,21 @@ import polars as pl
 
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.solving.bounds import Bounds
 from psu_overlap.maths.solving.feasibility import obstacle
-from psu_overlap.methods import WITH_DEPTH
+from psu_overlap.methods import METHODS
 from psu_overlap.options import Options
+from psu_overlap.sql import in_memory, query
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.pool import Pool
 
-_REAL = pl.Float64()
-_COLUMNS = {
-    "stratum": pl.String(),
-    "method": pl.String(),
-    "psus": pl.Int64(),
-    "expected_overlap": _REAL,
-    "independent_overlap": _REAL,
-    "upper_bound": _REAL,
-    "optimum_bound": _REAL,
-    "variables": pl.Int64(),
-    "seconds": _REAL,
-}
+_FIGURES = """select stratum, method, psus, expected_overlap, independent_overlap,
+    valid_bound(is_dependent, upper_bound, dependent_upper_bound) as upper_bound,
+    valid_optimum_bound(is_dependent, optimum_bound, plans.upper_bound) as optimum_bound, variables, seconds
+    from plans order by stratum, method"""
+_COLUMNS = {"stratum": str, "method": str, "psus": int, "variables": int, "is_dependent": bool} | dict.fromkeys(
+    ["expected_overlap", "optimum_bound", "seconds", *Bounds._fields], float
+)
 
 
 class Comparison(NamedTuple):
@@ -50,9 +47,9 @@ def compare_methods(
     left_out: dict[str, dict[str, str]] = {}
     objective, is_dependent = options.objective or "max", options.dependent_initial_strata
     for method, limit in limits.items():
-        depth = options.depth if method in WITH_DEPTH else None
+        depth = options.depth if METHODS[method].has_depth else None
         for stratum in sorted(strata, key=lambda stratum: -stratum.new.sample_count):
-            if cause := obstacle(stratum, method, depth, limit):
+            if cause := obstacle(stratum, METHODS[method], depth, limit):
                 left_out.setdefault(method, {})[stratum.id] = cause
             else:
                 jobs.append(Job(stratum, method, objective, depth, is_dependent, limit, options.timeout))
@@ -68,20 +65,10 @@ def compare_methods(
             except SolveError as error:
                 failures.append(SolveError(f"{error} (method {futures[future].method})"))
             on_progress(done, len(jobs))
-    return Comparison(pl.DataFrame(rows, _COLUMNS).sort("stratum", "method"), left_out, sorted(failures, key=str))
+    with in_memory() as connection:
+        connection.execute(query("bound_rules")).register("plans", pl.DataFrame(rows, _COLUMNS))
+        return Comparison(connection.sql(_FIGURES).pl(), left_out, sorted(failures, key=str))
 
 
 def _row(job: Job, solved: Solved) -> dict[str, object]:
-    plan, bounds = solved.plan, solved.bounds
-    is_bounded = plan.optimum_bound is not None and not job.is_dependent
-    return {
-        "stratum": job.stratum.id,
-        "method": job.method,
-        "psus": len(job.stratum.new.psus),
-        "expected_overlap": plan.expected_overlap,
-        "independent_overlap": bounds.independent_overlap,
-        "upper_bound": bounds.dependent_upper_bound if job.is_dependent else bounds.upper_bound,
-        "optimum_bound": min(plan.optimum_bound or 0.0, bounds.upper_bound) if is_bounded else None,
-        "variables": plan.variables,
-        "seconds": solved.seconds,
-    }
+    return solved.figures() | {"psus": len(job.stratum.new.psus), "is_dependent": job.is_dependent}

@@ -57,8 +57,8 @@ where list_has_all(known.selected, events.present) and not list_has_any(events.a
 create or replace view bounds as
 select
     target.stratum,
-    if(settings.has_dependent_initial_strata, plan.dependent_upper_bound, plan.upper_bound) as upper_bound,
-    if(settings.has_dependent_initial_strata, plan.dependent_upper_bound, plan.sum_of_minima) as sum_of_minima,
+    valid_bound(settings.has_dependent_initial_strata, plan.upper_bound, plan.dependent_upper_bound) as upper_bound,
+    valid_bound(settings.has_dependent_initial_strata, plan.sum_of_minima, plan.dependent_upper_bound) as sum_of_minima,
     assuming_independence.mu_1,
     assuming_independence.mu_2,
     assuming_independence.lambda_plain,
@@ -100,10 +100,7 @@ select
     plan.expected_overlap,
     plan.independent_overlap,
     bounds.upper_bound,
-    case
-        when plan.optimum_bound is not null and not settings.has_dependent_initial_strata
-            then least(plan.optimum_bound, plan.upper_bound)
-    end as optimum_bound,
+    valid_optimum_bound(settings.has_dependent_initial_strata, plan.optimum_bound, plan.upper_bound) as optimum_bound,
     retained.realised_overlap,
     plan.run as solved_in_run,
     plan.seconds,

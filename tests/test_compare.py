@@ -6,6 +6,7 @@ import pytest
 from support import write_tables
 
 from psu_overlap.cli.main import main
+from psu_overlap.methods import METHODS
 
 
 @pytest.fixture
@@ -24,9 +25,10 @@ def test_every_applicable_method_is_printed_and_saved_beside_the_bounds(source, 
     known = {"independent": 0.28, "perkins": 0.5, "ernst86": 0.65, "optimal": 0.74, "refined": 0.74}
     for rows in saved.drop_nulls("stratum"), saved.filter(pl.col("stratum").is_null()):
         found = dict(rows.select("method", "expected_overlap").rows())
-        assert 0.65 <= found.pop("reduced") <= 0.74 + 1e-9
-        assert found == pytest.approx(known)
-        assert rows["upper_bound"].to_list() == pytest.approx([0.8] * 6)
+        assert set(found) == {name for name, method in METHODS.items() if not method.needs_same_psus}
+        assert 0.65 <= found["reduced"] <= 0.74 + 1e-9
+        assert {name: found[name] for name in known} == pytest.approx(known)
+        assert rows["upper_bound"].to_list() == pytest.approx([0.8] * len(found))
     printed = capsys.readouterr().out
     assert printed.count(" 0.6500 ") >= 2
     assert "keyfitz is left out in every stratum" in printed

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psu_overlap.maths.designs.design import digest
+from psu_overlap.options import Options
 from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row, rows
 from psu_overlap.store.summary import read_summary
@@ -84,7 +85,7 @@ def read_facts(connection: Connection, db: Path) -> Facts:
     summary = read_summary(connection)
     runs = rows(connection, "select run, command, started_at, status, options, version from runs order by run")
     for run in runs:
-        run["options"] = _command_line(json.loads(run["options"]))
+        run["options"] = shlex.join(Options.among(json.loads(run["options"])).words())
         run["status"] = database.true_status(db, run["status"])
     input_run = max(run["run"] for run in runs if run["command"] == "run" and run["status"] != "refused")
     checksums = rows(connection, "select stratum, inputs_checksum from stored_targets order by stratum")
@@ -103,12 +104,3 @@ def read_facts(connection: Connection, db: Path) -> Facts:
         messages=rows(connection, messages, [input_run]),
         validations=rows(connection, _VALIDATIONS, [input_run]),
     )
-
-
-def _command_line(options: Row) -> str:
-    """The options that can change a result."""
-    words = []
-    for name in "method", "objective", "depth":
-        words += [f"--{name}", str(options[name])] if options[name] is not None else []
-    words += [f"--{name.replace('_', '-')}" for name in ("dependent_initial_strata", "redraw") if options[name]]
-    return shlex.join([*words, *(word for stratum in options["strata"] for word in ("--stratum", stratum))])

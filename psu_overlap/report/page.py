@@ -8,6 +8,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from psu_overlap import __version__, wording
 from psu_overlap.export.notes import VARIANCE
 from psu_overlap.maths.plans.plan import TOLERANCE
+from psu_overlap.methods import METHODS
 from psu_overlap.report import charts, losses, phrases
 from psu_overlap.report.confidential import Confidential
 from psu_overlap.report.facts import Facts
@@ -52,7 +53,7 @@ def render(facts: Facts, confidential: Confidential | None, audit: Verification)
         retained=confidential.retained if confidential else {},
         assumptions=[row["message"] for row in messages if row["kind"] == "assumption"],
         warnings=[row["message"] for row in messages if row["kind"] == "warning"],
-        methods=phrases.METHODS,
+        methods=METHODS,
         variance=VARIANCE,
         tolerance=TOLERANCE,
         version=__version__,

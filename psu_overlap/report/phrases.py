@@ -4,16 +4,6 @@ import re
 
 from markupsafe import Markup, escape
 
-METHODS = {
-    "reduced": "the reduced-size transportation procedure of Ernst and Ikeda (1993)",
-    "refined": "the reduced-size procedure, with its events split further wherever that improves the plan",
-    "optimal": "the optimal procedure of Causey, Cox and Ernst (1985), with an event for every initial sample",
-    "independent": "selection with no regard to the initial sample",
-    "keyfitz": "the procedure of Keyfitz (1951)",
-    "perkins": "the procedure of Perkins (1970), which conditions on one initial stratum at a time",
-    "ernst86": "the procedure of Ernst (1986), which conditions on one initial stratum at a time",
-}
-
 _RULES = {
     "column": "the required columns are there",
     "rows": "there are rows",

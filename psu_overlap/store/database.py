@@ -22,7 +22,7 @@ Row = dict[str, Any]
 
 FORMAT = 1
 """The version of the tables and views. `sql/format_N.sql` takes a database from format N - 1 to N."""
-VIEWS = ("views_inputs", "views_results", "views_history")
+VIEWS = ("bound_rules", "views_inputs", "views_results", "views_history")
 LOCK_WAIT_SECONDS = 20.0
 
 

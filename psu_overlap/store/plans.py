@@ -73,9 +73,7 @@ def _record(solved: Solved) -> Row:
     plan, content = solved.plan, hashlib.sha256()
     for array in plan.table.states, plan.table.events, plan.table.members, plan.table.probability:
         content.update(np.ascontiguousarray(array).tobytes())
-    names = "stratum", "method", "objective", "expected_overlap", "optimum_bound", "duality_gap", "variables"
-    measured = {"content_checksum": content.hexdigest(), "audit_error": solved.audit_error, "seconds": solved.seconds}
-    return {name: getattr(plan, name) for name in names} | measured | solved.bounds._asdict()
+    return solved.figures() | {"content_checksum": content.hexdigest()}
 
 
 def _events(number: int, plan: Plan) -> Any:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psu_overlap.errors import SolveError
+from psu_overlap.methods import DEFAULT
 from psu_overlap.store.database import Connection, Row, rows
 from psu_overlap.wording import grouped, plural, strata
 
@@ -57,7 +58,7 @@ class Summary(NamedTuple):
         if totals["optimum_bound"] is not None:
             gap = totals["optimum_bound"] - totals["expected_overlap"]
             lines.append(f"The expected overlap is within {round_up(gap)} PSUs of the best possible.")
-        elif is_count and "reduced" in self.methods and totals["overlapped_strata"]:
+        elif is_count and DEFAULT.name in self.methods and totals["overlapped_strata"]:
             room = totals["upper_bound"] - totals["expected_overlap"]
             if room > ROOM * totals["overlapped_strata"]:
                 lines.append(f"The bound leaves room for {round_up(room)} more PSUs: --method refined looks for them.")

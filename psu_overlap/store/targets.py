@@ -10,7 +10,7 @@ from typing import NamedTuple
 from psu_overlap.errors import OverlapError, RedrawError
 from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.maths.designs.design import Stratum, digest
-from psu_overlap.methods import NEED_INDEPENDENCE, WITH_DEPTH, check_choice
+from psu_overlap.methods import BASELINE, DEFAULT, METHODS, check_choice, default_method
 from psu_overlap.options import Options
 from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row, insert, rows
@@ -23,7 +23,7 @@ from psu_overlap.workers.jobs import Job
 _FIRST_SETTINGS: Row = {
     "seed": None,
     "has_dependent_initial_strata": False,
-    "method": "reduced",
+    "method": DEFAULT.name,
     "objective": "max",
     "depth": None,
 }
@@ -69,7 +69,7 @@ def adopt_options(run: Run) -> Work:
         redesign, is_dependent = load_input(connection, settings["input"]), settings["has_dependent_initial_strata"]
         if unknown := sorted(set(run.options.strata) - set(old)):
             raise OverlapError(f"The new design has no stratum {listing(unknown)}. `psu-overlap status` lists them.")
-        check_choice(run.options.method or "independent", "max", None, dependent_initial_strata=is_dependent)
+        check_choice(run.options.method or BASELINE.name, "max", None, dependent_initial_strata=is_dependent)
         wanted = set(run.options.strata) or {stratum for stratum, target in old.items() if target["plan"] is None}
         # A retry from the UI is the same flow run again, and repeats only what that has not solved.
         earlier = "select stratum from stored_plans join stored_runs using (run) where flow_run_id = ?"
@@ -95,10 +95,9 @@ def _stored_targets(connection: Connection) -> dict[str, Row]:
 
 def _merge(stored: Row, options: Options, is_dependent: bool) -> Row:
     """An option that is left out keeps its stored value, where that still has a meaning."""
-    method = options.method or (
-        "ernst86" if is_dependent and stored["method"] in NEED_INDEPENDENCE else stored["method"]
-    )
-    depth = stored["depth"] if options.depth is None and method in WITH_DEPTH else options.depth
+    is_barred = is_dependent and METHODS[stored["method"]].needs_independence
+    method = options.method or (default_method(is_dependent) if is_barred else stored["method"])
+    depth = stored["depth"] if options.depth is None and METHODS[method].has_depth else options.depth
     return {"method": method, "objective": options.objective or stored["objective"], "depth": depth}
 
 

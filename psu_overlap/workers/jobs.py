@@ -22,3 +22,8 @@ class Solved(NamedTuple):
     bounds: Bounds
     audit_error: float
     seconds: float
+
+    def figures(self) -> dict[str, object]:
+        names = "stratum", "method", "objective", "expected_overlap", "optimum_bound", "duality_gap", "variables"
+        measured = {"audit_error": self.audit_error, "seconds": self.seconds}
+        return {name: getattr(self.plan, name) for name in names} | measured | self.bounds._asdict()

@@ -14,10 +14,12 @@ import numpy as np
 from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.maths.audits.events import audit, dependence_faults
 from psu_overlap.maths.designs.design import Design, Samples, Stratum
+from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.bounds import bounds
-from psu_overlap.maths.solving.solve import solve
+from psu_overlap.maths.solving.solve import solve_problem
 from psu_overlap.maths.transport.coupling import transport
 from psu_overlap.maths.transport.simplex import Simplex
+from psu_overlap.methods import METHODS
 from psu_overlap.workers.jobs import Job, Solved
 from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with
 
@@ -25,9 +27,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def work(job: Job) -> Solved:
-    """Solve, then check the plan against the designs with code that had no part in making it."""
+    """Solve a job that is feasible, then check the plan with code that had no part in making it."""
     started = time.perf_counter()
-    plan = solve(job.stratum, job.method, job.objective, job.depth, max_variables=job.max_variables)
+    problem = Problem(job.stratum, METHODS[job.method], job.objective, job.depth)
+    plan = solve_problem(problem)
     seconds = time.perf_counter() - started
     errors = audit(job.stratum, plan.table, plan.expected_overlap)
     faults = errors.faults() + dependence_faults(job.stratum, plan.table.states, job.is_dependent)
@@ -35,14 +38,14 @@ def work(job: Job) -> Solved:
         raise SolveError(
             f"Stratum {job.stratum.id}: the plan failed its audit and was not stored: {'; '.join(faults)}."
         )
-    return Solved(plan, bounds(job.stratum), max(errors), seconds)
+    return Solved(plan, bounds(problem), max(errors), seconds)
 
 
 @functools.cache
 def _warm_up(method: str) -> None:
     """Load or compile what the method needs, so that a stratum's time and its timeout are its own."""
     transport(np.eye(2), np.full(2, 0.5), Samples(np.array([[0], [1]]), np.full(2, 0.5)), solver=Simplex)
-    size, ids = 1 if method in ("keyfitz", "perkins") else 2, ("a", "b", "c", "d", "e", "f")
+    size, ids = 1 if METHODS[method].needs_one_per_stratum else 2, ("a", "b", "c", "d", "e", "f")
     new = Design("new", ids, size * np.array([0.1, 0.1, 0.1, 0.15, 0.15, 0.4]), size)
     initial = [Design(psu, (psu, "other"), np.array([0.6, 0.4]), 1) for psu in ids]
     if size == 1:

@@ -4,8 +4,8 @@ import pytest
 from output_samples import SEED, alter, report, restratified, solved, table, words
 from support import query, solve_into, write_tables
 
-from psu_overlap import methods, read_redesign, solve
-from psu_overlap.report.phrases import METHODS, checks
+from psu_overlap import read_redesign, solve
+from psu_overlap.report.phrases import checks
 
 
 @pytest.fixture(scope="module")
@@ -111,10 +111,6 @@ def test_notes_and_validations_are_those_of_the_latest_accepted_run(own_db):
     assert "Not so." not in page
     assert "The latest run was refused" in page
     assert table(page, "runs")[-1] == ["", "Bad."]
-
-
-def test_every_method_is_described():
-    assert set(METHODS) == set(methods.METHODS)
 
 
 def test_a_check_without_words_keeps_its_name():

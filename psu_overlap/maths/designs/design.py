@@ -92,6 +92,11 @@ class Stratum:
     def id(self) -> str:
         return self.new.stratum
 
+    @property
+    def leaves_no_choice(self) -> bool:
+        """Every plan retains the same."""
+        return self.new.is_self_representing or not self.initial
+
     @cached_property
     def touching(self) -> tuple[Indices, ...]:
         """For each initial stratum, the positions of its PSUs that intersect this stratum (the paper's G)."""

@@ -4,30 +4,31 @@ import numpy as np
 
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.arrays import Floats, Indices
-from psu_overlap.maths.designs.conditioning import Parts
-from psu_overlap.maths.designs.design import Samples, Stratum
-from psu_overlap.maths.events.growing import Events, join, outcomes
-from psu_overlap.maths.plans.plan import Entries
+from psu_overlap.maths.designs.design import Samples
+from psu_overlap.maths.events.growing import join, outcomes
+from psu_overlap.maths.methods.problem import Problem
+from psu_overlap.maths.plans.plan import Entries, Plan
 from psu_overlap.maths.transport.coupling import GAP, NOISE, first_arcs, transport
-from psu_overlap.maths.transport.objective import Goal
 from psu_overlap.maths.transport.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
 
 
-def ernst(stratum: Stratum, parts: Parts, samples: Samples, goal: Goal) -> tuple[Events, Entries, float]:
-    """Maximise Σ c[i, j, k] x[i, j, k] with Σ_k x = y[i] p[i, j] and Σ_ij x = π[k], and return the duality gap too.
+def solve(problem: Problem) -> Plan:
+    """Maximise Σ c[i, j, k] x[i, j, k] with Σ_k x = y[i] p[i, j] and Σ_ij x = π[k].
 
     Initial stratum i is consulted with probability y[i], and j is its outcome. The LP solver finds y. Given y the rest
     is a transportation problem, whose whole-number solve makes the margins exact where the LP's are only close.
     """
+    stratum, parts, samples = problem.stratum, problem.parts, problem.samples
     listed = [outcomes(stratum, parts, columns) for columns in stratum.part_columns]
     events = join(listed)
     part = np.repeat(np.arange(len(listed)), [len(outcome.probability) for outcome in listed])
-    gain = goal.gain(events.overlap)
+    gain = problem.goal.gain(events.overlap)
     shares, bound = _shares(gain, events.probability, part, samples)
     used = np.flatnonzero(shares[part] > 0)
     coupling = transport(gain[used], (shares[part] * events.probability)[used], samples)
     rows = used[coupling.events]
-    return events, Entries(rows, coupling.samples, shares[part[rows]] * coupling.conditional), bound - coupling.value
+    entries = Entries(rows, coupling.samples, shares[part[rows]] * coupling.conditional)
+    return problem.plan(events, entries, bound - coupling.value)
 
 
 def _shares(gain: Floats, probability: Floats, part: Indices, samples: Samples) -> tuple[Floats, float]:

@@ -4,15 +4,16 @@ import numpy as np
 
 from psu_overlap.maths.arrays import Indices
 from psu_overlap.maths.designs.design import Samples
-from psu_overlap.maths.events.growing import Events
-from psu_overlap.maths.plans.plan import Entries
+from psu_overlap.maths.events.growing import Events, outcomes
+from psu_overlap.maths.methods.problem import Problem
+from psu_overlap.maths.plans.plan import Entries, Plan
 from psu_overlap.maths.transport.coupling import UNITS, add_up, units
-from psu_overlap.maths.transport.objective import Goal
 from psu_overlap.maths.transport.pooling import pooled_transport
 
 
-def optimal(events: Events, samples: Samples, goal: Goal) -> tuple[Entries, float]:
-    """The entries, and the duality gap."""
+def solve(problem: Problem) -> Plan:
+    events = outcomes(problem.stratum, problem.parts, np.arange(len(problem.stratum.initial_psus)))
+    samples, goal = problem.samples, problem.goal
     supply, demand, count = units(events.probability), units(samples.probability), len(samples.probability)
     whole = supply.copy()
     maximises = not (goal.slope < 0).any()
@@ -26,9 +27,9 @@ def optimal(events: Events, samples: Samples, goal: Goal) -> tuple[Entries, floa
         sources = rows[coupling.events]
         arcs = np.concatenate([arcs, sources * count + columns[coupling.samples]])
         amount = np.concatenate([amount, supply[sources] * coupling.conditional])
-        gap = (coupling.bound - coupling.value) * (left / UNITS)
+        gap = coupling.gap * (left / UNITS)
     arcs, amount = add_up(arcs, amount)
-    return Entries(arcs // count, arcs % count, amount / whole[arcs // count]), float(gap)
+    return problem.plan(events, Entries(arcs // count, arcs % count, amount / whole[arcs // count]), float(gap))
 
 
 def keep_common_samples(events: Events, samples: Samples, supply: Indices, demand: Indices) -> dict[int, int]:

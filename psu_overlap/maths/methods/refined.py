@@ -3,10 +3,10 @@
 import numpy as np
 
 from psu_overlap.maths.arrays import Flags, Floats
-from psu_overlap.maths.designs.conditioning import Parts
-from psu_overlap.maths.designs.design import Samples, Stratum, digest
+from psu_overlap.maths.designs.design import Samples, digest
 from psu_overlap.maths.events.counting import count_initial_samples
-from psu_overlap.maths.events.growing import Events
+from psu_overlap.maths.methods.problem import Problem
+from psu_overlap.maths.plans.plan import Plan
 from psu_overlap.maths.refining.certificate import (
     Probes,
     Regrets,
@@ -17,8 +17,7 @@ from psu_overlap.maths.refining.certificate import (
     usual_samples,
 )
 from psu_overlap.maths.refining.splitting import Leads, Market, split_events
-from psu_overlap.maths.transport.coupling import Coupling, Hint, transport
-from psu_overlap.maths.transport.objective import Goal
+from psu_overlap.maths.transport.coupling import Hint, transport
 
 TARGET_GAP = 3e-4
 """Refinement stops when the best possible plan seems this close."""
@@ -36,10 +35,9 @@ GUIDING_DRAWS = 10_000
 CERTIFYING_DRAWS = 50_000
 
 
-def refine(
-    stratum: Stratum, parts: Parts, events: Events, samples: Samples, goal: Goal
-) -> tuple[Events, Coupling, float | None]:
-    """Return finer events, their solution, and a bound on the value of any method's, where one could be computed."""
+def solve(problem: Problem) -> Plan:
+    stratum, parts, samples, goal = problem.stratum, problem.parts, problem.samples, problem.goal
+    events = problem.reduced_events(problem.depth)
     coupling = transport(goal.gain(events.overlap), events.probability, samples)
     # The stream depends on the designs alone: a plan must not know the user's seed or the initial sample.
     rng = np.random.default_rng(int(digest(stratum.id, stratum.intersecting), 16))
@@ -83,9 +81,10 @@ def refine(
 
     if probes is not None and probes.draws is not None:
         probes = simulate_probes(stratum, parts, goal, CERTIFYING_DRAWS, rng)
-    if probes is None:
-        return *best, None
-    return *best, optimum_bound(regrets(events, goal, samples, coupling, probes), probes, stratum.new.draws)
+    bound = None
+    if probes is not None:
+        bound = optimum_bound(regrets(events, goal, samples, coupling, probes), probes, stratum.new.draws)
+    return problem.plan(best[0], best[1].entries, best[1].gap, bound)
 
 
 def _leads(found: Regrets, loss: Floats, probes: Probes, links: Flags, samples: Samples, most: int) -> Leads:

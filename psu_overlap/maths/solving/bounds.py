@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Floats, Indices
-from psu_overlap.maths.designs.conditioning import Parts, initial_parts, joint_probabilities, weigh, whole_design
+from psu_overlap.maths.designs.conditioning import Parts, joint_probabilities, weigh, whole_design
 from psu_overlap.maths.designs.design import Stratum
-from psu_overlap.maths.events.growing import no_condition, reduced_events
+from psu_overlap.maths.events.growing import Events, no_condition
+from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.feasibility import obstacle
-from psu_overlap.methods import MAX_VARIABLES
+from psu_overlap.methods import DEFAULT, MAX_VARIABLES
 
 
 class Bounds(NamedTuple):
@@ -33,8 +34,8 @@ class Bounds(NamedTuple):
     theorem_4_4_b: float | None = None
 
 
-def bounds(stratum: Stratum) -> Bounds:
-    parts, new = initial_parts(stratum), stratum.new.probabilities
+def bounds(problem: Problem) -> Bounds:
+    stratum, parts, new = problem.stratum, problem.parts, problem.stratum.new.probabilities
     overlap = no_condition(stratum, parts).overlap[0]
     minima = float(np.minimum(new, overlap).sum())
     found = Bounds(
@@ -53,10 +54,10 @@ def bounds(stratum: Stratum) -> Bounds:
     if stratum.is_redefined:
         return found._replace(section_5_2=ceiling)
     found = found._replace(theorem_4_2=ceiling)
-    if obstacle(stratum, "reduced", 2, MAX_VARIABLES):
+    if obstacle(stratum, DEFAULT, 2, MAX_VARIABLES):
         return found
 
-    ratio, ratio_prime = _least_ratios(stratum, parts)
+    ratio, ratio_prime = _least_ratios(stratum, parts, problem.reduced_events(2))
     lower_a, lower_b = (least * (2 * mu_2 + mu_1 / 2) for least in (ratio, ratio_prime))
     return found._replace(
         lambda_plain=ratio,
@@ -97,12 +98,11 @@ def _at_most_one(parts: Parts) -> tuple[float, Floats]:
     return float(empty.prod()), alone
 
 
-def _least_ratios(stratum: Stratum, parts: Parts) -> tuple[float, float]:
+def _least_ratios(stratum: Stratum, parts: Parts, events: Events) -> tuple[float, float]:
     """λ and λ′: the least ratio of a new to an initial probability, over PSUs and pairs, or over the paper's events."""
     psus: Indices = stratum.matched_to
     new = joint_probabilities(whole_design(stratum.new), psus)
     initial = joint_probabilities(parts, np.arange(len(psus)))
-    events = reduced_events(stratum, parts, 2)
     is_pair = (events.states == PRESENT).sum(axis=1) == 2
     first, second = np.nonzero(events.states[is_pair] == PRESENT)[1].reshape(-1, 2).T
 

@@ -9,15 +9,13 @@ from psu_overlap.errors import SolveError
 from psu_overlap.maths.designs.design import Stratum
 from psu_overlap.maths.events.counting import count_events, count_initial_samples
 from psu_overlap.maths.methods.refined import MOST_SPLITS
-from psu_overlap.methods import MAX_VARIABLES, ONLY_MAXIMISE, barred_methods
+from psu_overlap.methods import DEFAULT, MAX_VARIABLES, METHODS, Method
 
 # However few the variables, these are held in memory one by one.
 MOST_EVENTS = 600_000
 MOST_SAMPLES = 2_000_000
 MOST_CELLS = 200_000_000
 """Events and samples, each times its number of PSUs."""
-
-_BEST_FIRST = ("reduced", "refined", "optimal", "keyfitz", "ernst86", "perkins", "independent")
 
 
 class Size(NamedTuple):
@@ -29,25 +27,25 @@ class Size(NamedTuple):
         return self.events * self.samples
 
 
-def problem_size(stratum: Stratum, method: str, depth: int | None = None) -> Size:
+def problem_size(stratum: Stratum, method: Method, depth: int | None = None) -> Size:
     """The most events that the method would use, and the possible new samples."""
-    if stratum.new.is_self_representing or method == "independent":
+    if stratum.new.is_self_representing or method.events == "one":
         events = 1
-    elif method == "optimal":
+    elif method.events == "all":
         events = count_initial_samples(stratum)
-    elif method == "ernst86":
+    elif method.events == "by_stratum":
         events = max(1, sum(count_events(stratum, columns, len(columns)) for columns in stratum.part_columns))
-    elif method in ONLY_MAXIMISE:
+    elif method.events == "by_psu":
         events = len(stratum.initial_psus) + len(stratum.initial) + 1
     else:
         matched = np.flatnonzero(stratum.matched_to >= 0)
         events = count_events(stratum, matched, stratum.new.sample_size if depth is None else depth)
-        if method == "refined":
+        if method.events == "split":
             events = min(events + MOST_SPLITS, count_initial_samples(stratum))
     return Size(events, stratum.new.sample_count)
 
 
-def obstacle(stratum: Stratum, method: str, depth: int | None, max_variables: int) -> str | None:
+def obstacle(stratum: Stratum, method: Method, depth: int | None, max_variables: int) -> str | None:
     """Why the method cannot solve the stratum, if it cannot."""
     if stratum.new.is_self_representing:
         return None
@@ -55,36 +53,33 @@ def obstacle(stratum: Stratum, method: str, depth: int | None, max_variables: in
 
 
 def require_feasible(
-    stratum: Stratum, method: str, objective: str, depth: int | None, max_variables: int, *, is_dependent: bool = False
+    stratum: Stratum, name: str, objective: str, depth: int | None, max_variables: int, *, is_dependent: bool = False
 ) -> None:
+    method = METHODS[name]
     cause = obstacle(stratum, method, depth, max_variables)
     if cause is None:
         return
-    barred = {method, *barred_methods(objective, is_dependent)}
-    others = [
-        other for other in _BEST_FIRST if other not in barred and not obstacle(stratum, other, None, max_variables)
-    ]
-    if not is_dependent and "reduced" not in others:
-        fitting = (d for d in (3, 2, 1) if not obstacle(stratum, "reduced", d, max_variables))
-        others = [f"reduced --depth {d}" for d in fitting][:1] + others
+    allowed = [other for other in METHODS.values() if other != method and other.suits(objective, is_dependent)]
+    others = [other.name for other in allowed if not obstacle(stratum, other, None, max_variables)]
+    if not is_dependent and DEFAULT.name not in others:
+        fitting = (d for d in (3, 2, 1) if not obstacle(stratum, DEFAULT, d, max_variables))
+        others = [f"{DEFAULT.name} --depth {d}" for d in fitting][:1] + others
     advice = f"These fit: {', '.join(others)}." if others else "No method fits this limit: the stratum must be smaller."
     remedy = ["--method", *others[0].split()] if others else []
     needed = problem_size(stratum, method, depth).variables
     if not obstacle(stratum, method, depth, needed):
         remedy = ["--max-variables", str(max(needed, MAX_VARIABLES))]
-    raise SolveError(f"Stratum {stratum.id}: {method} {cause}. {advice}", remedy)
+    raise SolveError(f"Stratum {stratum.id}: {name} {cause}. {advice}", remedy)
 
 
-def _unsuited(stratum: Stratum, method: str) -> str | None:
-    if method not in ONLY_MAXIMISE:
-        return None
-    if stratum.new.sample_size > 1 or any(design.draws > 1 for design in stratum.initial):
+def _unsuited(stratum: Stratum, method: Method) -> str | None:
+    if method.needs_one_per_stratum and max([stratum.new.sample_size, *(old.draws for old in stratum.initial)]) > 1:
         return "needs one PSU per stratum in both designs"
-    if method == "perkins":
-        return "cannot honour weights" if stratum.is_weighted else None
-    if len(stratum.initial) > 1 or any(design.sample_size > 1 for design in stratum.initial):
+    if not method.honours_weights and stratum.is_weighted:
+        return "cannot honour weights"
+    if method.needs_same_psus and sum(design.sample_size for design in stratum.initial) > 1:
         return "needs all the PSUs to come from one initial stratum, with one PSU in sample"
-    return "cannot handle split or merged PSUs" if stratum.is_redefined else None
+    return "cannot handle split or merged PSUs" if method.needs_same_psus and stratum.is_redefined else None
 
 
 def _too_large(stratum: Stratum, size: Size, max_variables: int) -> str | None:

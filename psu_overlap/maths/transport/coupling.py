@@ -7,6 +7,7 @@ import numpy as np
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.arrays import Floats, Indices
 from psu_overlap.maths.designs.design import Samples
+from psu_overlap.maths.plans.plan import Entries
 from psu_overlap.maths.transport.network import Flow, OrTools, Solver
 from psu_overlap.maths.transport.pricing import arc_gains, descending, no_picks, price_arcs, price_lists
 from psu_overlap.maths.transport.simplex import Simplex
@@ -35,6 +36,14 @@ class Coupling(NamedTuple):
     """No solution has a greater value: the prices prove it."""
     prices: Floats
     """The duals of the samples."""
+
+    @property
+    def entries(self) -> Entries:
+        return Entries(self.events, self.samples, self.conditional)
+
+    @property
+    def gap(self) -> float:
+        return self.bound - self.value
 
 
 class Hint(NamedTuple):

@@ -12,9 +12,10 @@ from pytest import approx
 
 from psu_overlap import solve
 from psu_overlap.maths.audits.events import audit, spans_initial_strata
+from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.bounds import bounds
 from psu_overlap.maths.solving.feasibility import obstacle, problem_size
-from psu_overlap.methods import MAX_VARIABLES, METHODS, NEED_INDEPENDENCE, OBJECTIVES, ONLY_MAXIMISE
+from psu_overlap.methods import MAX_VARIABLES, METHODS, OBJECTIVES
 
 
 def with_extreme_sizes(case, seed):
@@ -41,8 +42,8 @@ every_case = pytest.mark.parametrize("name", CASES)
 def solved(name, objective):
     """The stratum, and the plan of each method that applies."""
     stratum = stratum_of(CASES[name])
-    methods = [method for method in METHODS if objective == "max" or method not in ONLY_MAXIMISE]
-    fitting = [method for method in methods if not obstacle(stratum, method, None, MAX_VARIABLES)]
+    methods = [method for method in METHODS if METHODS[method].suits(objective, False)]
+    fitting = [method for method in methods if not obstacle(stratum, METHODS[method], None, MAX_VARIABLES)]
     return stratum, {method: solve(stratum, method, objective) for method in fitting}
 
 
@@ -76,7 +77,7 @@ def test_every_plan_keeps_both_promises_and_states_its_true_overlap(name):
         for method, plan in plans.items():
             assert bias(case, plan, case.seen) < 1e-9, method
             assert plan.expected_overlap == approx(overlap(case, plan), abs=1e-9), method
-            assert plan.variables <= problem_size(stratum, method).variables, method
+            assert plan.variables <= problem_size(stratum, METHODS[method]).variables, method
             assert not audit(stratum, plan.table, plan.expected_overlap).faults(), method
 
 
@@ -116,7 +117,7 @@ def test_every_depth_matches_enumeration_and_deeper_is_never_worse(name):
 def test_bounds_hold_and_are_null_where_they_do_not_apply(name):
     case = Case(CASES[name].initial, CASES[name].new, CASES[name].crosswalk)
     (stratum, plans), optimum, reduced = solved(name, "max"), brute_force.optimal(case), brute_force.reduced(case)
-    found = bounds(stratum)
+    found = bounds(Problem(stratum))
     chances = {psu: sum(p * case.retained(sample, [psu]) for sample, p in case.seen.items()) for psu in case.new.sizes}
     assert found.sum_of_minima == approx(sum(min(p, chances[psu]) for psu, p in case.new.probabilities.items()))
     assert found.independent_overlap == approx(brute_force.independent(case))
@@ -147,7 +148,7 @@ def test_methods_for_dependent_strata_stay_unbiased_when_one_number_drew_them_al
     case = CASES[name]
     for objective in OBJECTIVES:
         stratum, plans = solved(name, objective)
-        for plan in (plan for method, plan in plans.items() if method not in NEED_INDEPENDENCE):
+        for plan in (plan for method, plan in plans.items() if not METHODS[method].needs_independence):
             assert bias(case, plan, case.dependent_samples) < 1e-9, plan.method
             assert not spans_initial_strata(stratum, plan.table.states), plan.method
             retained = sum(
@@ -155,14 +156,14 @@ def test_methods_for_dependent_strata_stay_unbiased_when_one_number_drew_them_al
                 for sample, chance in case.dependent_samples.items()
                 for new, probability in plan.given(sample).items()
             )
-            assert retained <= bounds(stratum).dependent_upper_bound + 1e-9, plan.method
+            assert retained <= bounds(Problem(stratum)).dependent_upper_bound + 1e-9, plan.method
 
 
 def test_methods_that_need_independence_are_biased_without_it():
     initial = {"A": Frame({"1": 3, "2": 2, "a": 5}, 1), "B": Frame({"3": 4, "4": 3, "b": 3}, 1)}
     case = Case(initial, Frame({"1": 2, "2": 3, "3": 1, "4": 4}, 1))
     stratum = stratum_of(case)
-    for method in NEED_INDEPENDENCE:
+    for method in (name for name, row in METHODS.items() if row.needs_independence):
         plan = solve(stratum, method)
         assert bias(case, plan, case.dependent_samples) > 0.02
         assert spans_initial_strata(stratum, plan.table.states)

@@ -15,6 +15,7 @@ from psu_overlap.maths.audits.events import audit
 from psu_overlap.maths.designs.conditioning import initial_parts
 from psu_overlap.maths.designs.design import Samples
 from psu_overlap.maths.events.growing import reduced_events
+from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.bounds import bounds
 from psu_overlap.maths.transport import coupling as transport_module
 from psu_overlap.maths.transport import pooling
@@ -133,7 +134,7 @@ def test_psus_beyond_the_64th_are_told_apart():
 )
 def test_large_strata_and_samples_are_solved_exactly(psus, strata, take, initial_take):
     stratum = stratum_of(generated(psus, strata, take=take, initial_take=initial_take))
-    plan, found = solve(stratum), bounds(stratum)
+    plan, found = solve(stratum), bounds(Problem(stratum))
     assert not audit(stratum, plan.table, plan.expected_overlap).faults()
     assert plan.duality_gap < 1e-6
     assert found.independent_overlap + 0.1 < plan.expected_overlap <= found.upper_bound + 1e-9

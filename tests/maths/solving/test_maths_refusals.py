@@ -12,7 +12,7 @@ from support import ROOT
 
 from psu_overlap import OverlapError, SolveError, solve
 from psu_overlap.maths.solving.feasibility import problem_size, require_feasible
-from psu_overlap.methods import METHODS, NEED_INDEPENDENCE, check_choice
+from psu_overlap.methods import METHODS, check_choice
 
 ONE_OF_THREE = Frame({"1": 1, "2": 2, "3": 3}, 1)
 
@@ -60,7 +60,7 @@ def test_the_limit_on_variables_is_exact_and_a_smaller_depth_is_offered():
 
 def test_320_psus_are_within_the_default_limit():
     stratum = stratum_of(generated(320, 40))
-    assert problem_size(stratum, "reduced") == (51040 + 320 + 1, 51040)
+    assert problem_size(stratum, METHODS["reduced"]) == (51040 + 320 + 1, 51040)
     require_feasible(stratum, "reduced", "max", None, solve.__kwdefaults__["max_variables"])
 
 
@@ -119,7 +119,7 @@ def test_an_option_that_the_method_cannot_honour_is_refused_with_advice(options,
         solve(stratum_of(Case({"A": ONE_OF_THREE}, ONE_OF_THREE)), **options)
 
 
-@pytest.mark.parametrize("method", NEED_INDEPENDENCE)
+@pytest.mark.parametrize("method", [name for name, row in METHODS.items() if row.needs_independence])
 def test_dependent_initial_strata_refuse_the_methods_that_would_be_biased(method):
     with pytest.raises(OverlapError, match=r"would bias.*Use ernst86"):
         check_choice(method, "max", None, dependent_initial_strata=True)

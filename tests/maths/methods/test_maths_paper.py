@@ -13,6 +13,7 @@ from psu_overlap.maths.arrays import PRESENT
 from psu_overlap.maths.designs.conditioning import initial_parts
 from psu_overlap.maths.events.counting import count_initial_samples
 from psu_overlap.maths.events.growing import outcomes, reduced_events
+from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.bounds import bounds
 from psu_overlap.maths.transport.coupling import transport
 
@@ -101,7 +102,7 @@ def test_the_other_order_retains_1_68():
 
 
 def test_bounds_are_those_of_section_4():
-    found = bounds(example("three-psus"))
+    found = bounds(Problem(example("three-psus")))
     assert (found.mu_2, found.mu_1, found.theorem_4_2, found.upper_bound) == approx((0.765, 0.205, 1.735, 1.735))
     assert (found.lambda_plain, found.lambda_prime) == approx((0.476, 0.833), abs=5e-4)
     assert (found.theorem_4_3_a, found.theorem_4_3_b) == approx((0.777, 1.360), abs=5e-4)
@@ -129,12 +130,12 @@ def test_one_per_stratum_ranks_independent_perkins_ernst_optimal_and_the_bound()
     plans = [solve(stratum, method) for method in ("independent", "perkins", "ernst86", "optimal")]
     assert [plan.expected_overlap for plan in plans] == approx([0.28, 0.50, 0.65, 0.74])
     assert max(bias(case, plan, case.initial_samples) for plan in plans) < 1e-9
-    assert bounds(stratum).sum_of_minima == approx(0.80)
+    assert bounds(Problem(stratum)).sum_of_minima == approx(0.80)
 
 
 def test_the_lower_bound_is_nearly_reached_in_section_4s_example():
     stratum, small = example("tight-lower-bound"), 0.001
-    found = bounds(stratum)
+    found = bounds(Problem(stratum))
     assert (found.mu_2, found.mu_1) == approx((0.25 + small - 0.25 * small**2, 0.5 - 0.5 * small))
     assert (found.lambda_plain, found.lambda_prime) == (1, 1)
     assert found.theorem_4_3_a == found.theorem_4_3_b == approx(0.75 + 1.75 * small - 0.5 * small**2)
@@ -148,8 +149,8 @@ def test_in_the_worst_case_the_optimum_rises_to_two_and_reduced_falls_towards_in
 
     assert solve(stratum_of(worst_case(10, 0.3)), "optimal").expected_overlap == approx(optimum(10), abs=1e-6)
     strata = [stratum_of(worst_case(n, 0.3)) for n in (15, 30, 60)]
-    assert [bounds(stratum).theorem_4_2 for stratum in strata] == approx([optimum(n) for n in (15, 30, 60)])
-    assert [bounds(stratum).independent_overlap for stratum in strata] == approx([0.6] * 3)
+    assert [bounds(Problem(stratum)).theorem_4_2 for stratum in strata] == approx([optimum(n) for n in (15, 30, 60)])
+    assert [bounds(Problem(stratum)).independent_overlap for stratum in strata] == approx([0.6] * 3)
     small, middle, large = (solve(stratum).expected_overlap for stratum in strata)
     assert 1 > large > 0.6
     assert small > middle == approx(1.18, abs=0.005)

@@ -10,6 +10,7 @@ from support import SHARED, needs_shared
 
 from psu_overlap import read_redesign, solve
 from psu_overlap.maths.audits.events import audit, spans_initial_strata
+from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.bounds import bounds
 
 pytestmark = needs_shared
@@ -40,7 +41,7 @@ def test_every_stratum_has_its_expected_overlap(name, method):
     assert len(known) > 20
     for stratum, expected in known:
         assert audited(stratum, method).expected_overlap == approx(expected, abs=1e-5), stratum.id
-        assert expected <= bounds(stratum).upper_bound + 1e-5, stratum.id
+        assert expected <= bounds(Problem(stratum)).upper_bound + 1e-5, stratum.id
 
 
 @pytest.mark.parametrize(("name", "target"), [("us-2020", 1.632), ("us-2020-one-per-stratum", 0.7995)])

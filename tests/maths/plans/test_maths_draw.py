@@ -20,7 +20,7 @@ THREE = {("a",): 0.2, ("b",): 0.3, ("c",): 0.5}
     [(method, 1) for method in METHODS] + [(m, take) for m in ("reduced", "refined", "ernst86") for take in (2, 3)],
 )
 def test_repeated_initial_and_new_draws_give_the_design_frequencies(method, take):
-    case = generated(5, 1 if method == "keyfitz" else 2, take=take, initial_take=min(take, 2))
+    case = generated(5, 1 if METHODS[method].needs_same_psus else 2, take=take, initial_take=min(take, 2))
     stratum, repeats = stratum_of(case), 10_000
     plan, stream = solve(stratum, method), (stratum.id, stratum.designs_checksum)
     conditional = {sample: plan.given(sample) for sample in case.initial_samples}
