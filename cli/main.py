@@ -8,22 +8,16 @@ from importlib import import_module
 from typing import NoReturn
 
 from psu_overlap.cli.parser import build_parser
+from psu_overlap.environment import stay_offline
 from psu_overlap.errors import OverlapError
-from psu_overlap.offline import stay_offline
 
 # Each command is the function of its name, in a module that is imported only when it is needed.
-_MODULES = {
-    "init": "inputs",
-    "check": "inputs",
-    "compare": "comparing",
-    "run": "running",
-    "rerun": "running",
-    "serve": "serving",
-    "ui": "serving",
-    "status": "results",
-    "verify": "results",
-    "report": "results",
-    "export": "results",
+_COMMANDS = {
+    "inputs": ("init", "check"),
+    "comparing": ("compare",),
+    "running": ("run", "rerun"),
+    "serving": ("serve", "ui"),
+    "results": ("status", "verify", "report", "export"),
 }
 
 
@@ -33,17 +27,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id may have a letter that the terminal's encoding lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        command = getattr(import_module(f"psu_overlap.cli.{_MODULES[arguments.command]}"), arguments.command)
-        status: int = command(arguments)
+        module = next(module for module, commands in _COMMANDS.items() if arguments.command in commands)
+        status: int = getattr(import_module(f"psu_overlap.cli.{module}"), arguments.command)(arguments)
         sys.stdout.flush()
     except OverlapError as error:
         print(error, file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        is_resumable = arguments.command in ("run", "rerun")
-        print(
-            "Stopped." + " What was finished is stored, and the same command resumes." * is_resumable, file=sys.stderr
-        )
+        resuming = " What was finished is stored, and the same command resumes."
+        print("Stopped." + resuming * (arguments.command in _COMMANDS["running"]), file=sys.stderr)
         return 130
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import gc
-import os
 import signal
 import sys
 import time
@@ -12,14 +11,14 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from psu_overlap.cli.server import Server, prefect_server
-from psu_overlap.environment import SEED_VARIABLE, given_seed
+from psu_overlap.environment import given_seed, set_defaults
 from psu_overlap.errors import OverlapError, StorageError
 from psu_overlap.options import Options
 from psu_overlap.store import database
 
 if TYPE_CHECKING:
     from psu_overlap.store.runs import Run
-    from psu_overlap.tasks.watching import Watcher
+    from psu_overlap.tasks.context import Watcher
 
 RECORDING_SECONDS = 10
 """How long to wait for the server to record one more task run."""
@@ -48,20 +47,16 @@ def flow_parameters(arguments: Namespace) -> dict[str, Any]:
     names = (field.name for field in dataclasses.fields(Options))
     parameters = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
     Options(**parameters).check()
-    if getattr(arguments, "seed", None) is not None:
-        os.environ[SEED_VARIABLE] = str(arguments.seed)
-    given_seed()
-    if "source" in arguments and not arguments.source.exists():
-        raise OverlapError(
-            f"There is no input {arguments.source}. Give a folder of tables, a workbook or a .toml file."
-        )
+    given_seed(getattr(arguments, "seed", None))
+    if "source" in arguments and not (source := arguments.source).exists():
+        raise OverlapError(f"There is no input {source}. Give a folder of tables, a workbook or a .toml file.")
     database.require_usable(arguments.db)
     return parameters
 
 
 @contextlib.contextmanager
 def _importing() -> Iterator[None]:
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI still gets every line
+    set_defaults(PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL")  # the UI still gets every line
     # These imports make millions of objects that all stay. Looking for garbage among them costs seconds.
     gc.disable()
     try:
@@ -74,12 +69,11 @@ def _importing() -> Iterator[None]:
 def _watch(server: Server, flow: Callable[[], object]) -> int:
     from httpx import HTTPError
 
-    from psu_overlap.tasks.watching import Watcher, watcher
+    from psu_overlap.tasks.context import new_watcher
 
     server.wait_until_ready()
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    watching = Watcher()
-    watcher.set(watching)
+    watching = new_watcher()
     try:
         _follow(watching, flow)
     except (StorageError, HTTPError) as error:
@@ -114,8 +108,6 @@ def _follow(watching: "Watcher", flow: Callable[[], object]) -> None:
 
 def _wait_for_records(watching: "Watcher", patience: float) -> None:
     """Task runs reach the server as events, after the fact. Stopping it sooner would lose them."""
-    from uuid import UUID
-
     from prefect import get_client
     from prefect.logging.handlers import APILogHandler
 
@@ -123,7 +115,7 @@ def _wait_for_records(watching: "Watcher", patience: float) -> None:
         return
     APILogHandler().flush()
     wanted = {
-        "flow_runs": {"id": {"any_": [str(UUID(watching.run.flow_run_id))]}},
+        "flow_runs": {"id": {"any_": [watching.run.flow_run_id]}},
         "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}},
     }
     recorded, deadline = 0, time.monotonic() + patience

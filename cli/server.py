@@ -1,23 +1,18 @@
-"""A real Prefect server on loopback, for as long as any command needs it.
-
-Commands share one server for each Prefect home, so a run shows live in a UI that is open. Each holds a shared lock on
-`server.users`. The server stops when it can lock that file alone, which also happens when its last user is killed.
-"""
+"""A real Prefect server on loopback, for as long as any command needs it. Commands share it, so runs show live."""
 
 import contextlib
-import fcntl
 import http.client
-import os
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from psu_overlap.environment import environment_without_seed
+from psu_overlap.cli.server_locks import using
+from psu_overlap.environment import environment_without_seed, our_server, setting
 from psu_overlap.errors import OverlapError
-from psu_overlap.locks import attempts, try_lock
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 4200
@@ -69,70 +64,39 @@ def prefect_server(port: int | None = 0) -> Iterator[Server]:
 
     Port 0 is any free one. None is the usual one if that is free.
     """
-    if url := os.environ.get("PREFECT_API_URL"):
+    if url := setting("PREFECT_API_URL"):
         yield Server(url, None)
         return
     # A home of our own keeps a user's profile, which may point at a cloud, from being used unasked.
-    home = Path(os.environ.get("PREFECT_HOME") or Path.home() / ".psu-overlap").expanduser().resolve()
-    os.environ["PREFECT_HOME"] = str(home)
+    home = Path(setting("PREFECT_HOME") or Path.home() / ".psu-overlap").expanduser().resolve()
     with contextlib.ExitStack() as stack:
         try:
             home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            users = stack.enter_context((home / "server.users").open("a"))
-            fcntl.flock(users, fcntl.LOCK_SH)
-            stack.callback(_leave, home, users)
-            port = _join_or_start(home, port)
+            number = stack.enter_context(using(home, lambda record: _start(home, record, port)))
         except OSError as error:
             raise OverlapError(f"Cannot keep Prefect's files in {home}: {error.strerror}. Set PREFECT_HOME.") from None
-        os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
-        stack.callback(os.environ.pop, "PREFECT_API_URL")
-        for name in "NO_PROXY", "no_proxy":
-            os.environ[name] = ",".join(
-                filter(None, [os.environ.get(name) or os.environ.get(name.swapcase()), LOOPBACK])
-            )
-        yield Server(os.environ["PREFECT_API_URL"], port, home / "server.log")
-
-
-def _join_or_start(home: Path, port: int | None) -> int:
-    """A running server holds a lock on `server.port`, which has its port in it until it stops."""
-    with (home / "server.port").open("a+") as record:
-        for _ in attempts(30):
-            if try_lock(record.fileno(), fcntl.LOCK_EX):
-                record.truncate(0)
-                return _start(home, record, port)
-            record.seek(0)
-            if running := record.read():
-                return int(running)
-    raise OverlapError(f"An earlier Prefect server in {home} has not stopped.")
+        with our_server(str(home), url := f"http://{LOOPBACK}:{number}/api", LOOPBACK):
+            yield Server(url, number, home / "server.log")
 
 
 def _start(home: Path, record: IO[str], port: int | None) -> int:
     with _listen(port) as listener, (home / "server.log").open("w") as log:
         number: int = listener.getsockname()[1]
-        record.write(str(number))
-        record.flush()
         address = f"http://{LOOPBACK}:{number}"
-        settings = _SETTINGS | {
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
-        }
-        settings |= environment_without_seed()
+        ui = {"PREFECT_SERVER_UI_STATIC_DIRECTORY": f"{home}/ui", "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address}
+        fixed = {"PREFECT_HOME": str(home), "PREFECT_API_URL": f"{address}/api", "PREFECT_SERVER_UI_API_URL": "/api"}
         descriptors = listener.fileno(), record.fileno()
-        _started.append(
-            subprocess.Popen(
-                [sys.executable, "-P", "-m", "psu_overlap.cli.server_process", str(home), *map(str, descriptors)],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                pass_fds=descriptors,
-                env=settings | {"PREFECT_API_URL": f"{address}/api", "PREFECT_SERVER_UI_API_URL": "/api"},
-                start_new_session=True,  # Ctrl-C must leave it up, to record the run as stopped
-            )
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "psu_overlap.cli.server_process", str(home), *map(str, descriptors)],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=descriptors,
+            env=_SETTINGS | ui | environment_without_seed() | fixed,
+            start_new_session=True,  # Ctrl-C must leave it up, to record the run as stopped
         )
+    threading.Thread(target=process.wait, daemon=True).start()
     return number
-
-
-_started: list[subprocess.Popen[bytes]] = []
 
 
 def _listen(port: int | None) -> socket.socket:
@@ -142,19 +106,3 @@ def _listen(port: int | None) -> socket.socket:
         if port is None:
             return _listen(0)
         raise OverlapError(f"Port {port} cannot be used. Choose another with --port.") from None
-
-
-def _leave(home: Path, users: IO[str]) -> None:
-    """The last user waits for the server to stop."""
-    fcntl.flock(users, fcntl.LOCK_UN)
-    with (home / "server.port").open("a") as record:
-        for _ in attempts(15):
-            is_wanted = not try_lock(users.fileno(), fcntl.LOCK_EX) and (home / "server.port").stat().st_size > 0
-            fcntl.flock(users, fcntl.LOCK_UN)
-            if is_wanted:
-                return
-            if try_lock(record.fileno(), fcntl.LOCK_EX):
-                break
-    while _started:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            _started.pop().wait(1)

@@ -1,6 +1,5 @@
 """The Prefect server's process. Its arguments are the Prefect home, a listening socket and the lock on its port."""
 
-import fcntl
 import gc
 import os
 import socket
@@ -10,6 +9,8 @@ import time
 from pathlib import Path
 
 import uvicorn
+
+from psu_overlap.cli.server_locks import wait_until_unused
 
 STOP_SECONDS = 3
 
@@ -32,9 +33,7 @@ def main() -> None:
     server = uvicorn.Server(uvicorn.Config(create_app, factory=True, log_level="warning", timeout_graceful_shutdown=1))
 
     def stop_when_unused() -> None:
-        users = (home / "server.users").open("a")
-        fcntl.flock(users, fcntl.LOCK_EX)  # kept to the end, so that a newcomer waits and then starts its own
-        os.ftruncate(record, 0)
+        wait_until_unused(home, record)
         if not going_on.acquire(blocking=False):  # past its imports, so it may be migrating Prefect's database
             while not server.started:
                 time.sleep(0.05)

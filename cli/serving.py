@@ -1,7 +1,6 @@
 """`serve` and `ui`: the two commands that run until they are stopped."""
 
 import contextlib
-import os
 import signal
 import sys
 import webbrowser
@@ -9,6 +8,7 @@ from argparse import Namespace
 
 from psu_overlap.cli.running import flow_parameters
 from psu_overlap.cli.server import Server, prefect_server
+from psu_overlap.environment import set_defaults, setting
 
 
 def ui(arguments: Namespace) -> int:
@@ -17,7 +17,7 @@ def ui(arguments: Namespace) -> int:
         server.wait_until_ready()
         address = _announce(server, arguments.port)
         # Without a display, the browser that Python finds would take over this terminal.
-        has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+        has_display = sys.platform != "linux" or setting("DISPLAY") or setting("WAYLAND_DISPLAY")
         if has_display and not arguments.no_browser:
             webbrowser.open(address)
         while server.port is not None:
@@ -28,7 +28,7 @@ def ui(arguments: Namespace) -> int:
 def serve(arguments: Namespace) -> int:
     parameters = flow_parameters(arguments)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    os.environ.setdefault("PREFECT_RUNNER_POLL_FREQUENCY", "2")
+    set_defaults(PREFECT_RUNNER_POLL_FREQUENCY="2")
     with contextlib.suppress(KeyboardInterrupt), prefect_server(arguments.port) as server:
         from psu_overlap.flows.deployments import deployments, serve_deployments
 

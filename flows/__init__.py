@@ -1,6 +1,6 @@
 """The Prefect flows behind `psu-overlap run` and `psu-overlap rerun`."""
 
-from psu_overlap.offline import stay_offline
+from psu_overlap.environment import stay_offline
 
 stay_offline()
 

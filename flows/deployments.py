@@ -1,7 +1,6 @@
 """Deploy both flows for one database, and serve them."""
 
 import hashlib
-import os
 import re
 from pathlib import Path
 from typing import Any, cast
@@ -11,9 +10,9 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from psu_overlap.environment import begin_serving
 from psu_overlap.errors import OverlapError
 from psu_overlap.flows.overlap import overlap_flow, rerun_flow
-from psu_overlap.workers.lifetime import SERVE_VARIABLE
 
 
 def deployments(source: Path, database: Path, cron: str, parameters: dict[str, Any]) -> list[RunnerDeployment]:
@@ -24,19 +23,14 @@ def deployments(source: Path, database: Path, cron: str, parameters: dict[str, A
         raise OverlapError(f'--cron {cron!r} is not a cron expression. "0 6 * * 1" is 06:00 each Monday.') from None
     name = f"{re.sub(r'[^A-Za-z0-9_-]', '-', database.stem)}-{hashlib.sha256(bytes(database)).hexdigest()[:6]}"
     limits = {key: value for key, value in parameters.items() if key in ("workers", "timeout", "max_variables", "dask")}
-    scheduled = overlap_flow.to_deployment(
-        name,
-        schedule=schedule,
-        parameters={"source": str(source), "database": str(database)} | parameters,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    by_hand = rerun_flow.to_deployment(
-        name, parameters={"database": str(database)} | limits, entrypoint_type=EntrypointType.MODULE_PATH
-    )
+    shared: dict[str, Any] = {"name": name, "entrypoint_type": EntrypointType.MODULE_PATH}
+    paths = {"source": str(source), "database": str(database)}
+    scheduled = overlap_flow.to_deployment(schedule=schedule, parameters=paths | parameters, **shared)
+    by_hand = rerun_flow.to_deployment(parameters={"database": str(database)} | limits, **shared)
     return cast(list[RunnerDeployment], [scheduled, by_hand])
 
 
 def serve_deployments(both: list[RunnerDeployment]) -> None:
     """Until stopped. One run at a time, since they share a database; a tick that comes meanwhile waits."""
-    os.environ[SERVE_VARIABLE] = str(os.getpid())
+    begin_serving()
     prefect.serve(*both, limit=1, print_starting_message=False)

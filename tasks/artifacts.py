@@ -1,7 +1,7 @@
 """What a run shows in the Prefect UI. Only the designs and the plans' expectations appear there, never a sample."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import cast
 from uuid import UUID
@@ -13,24 +13,15 @@ from psu_overlap.store.database import Row
 from psu_overlap.store.summary import Summary, rerun_commands
 
 
-class Progress:
-    def __init__(self, total: int) -> None:
-        self._total = total
-        self._id = cast(UUID, create_progress_artifact(0.0 if total else 100.0, "progress", "Strata finished"))
-
-    def show(self, done: int) -> None:
-        update_progress_artifact(self._id, 100 * done / self._total)
+def progress(total: int) -> Callable[[int], object]:
+    artifact = cast(UUID, create_progress_artifact(0.0 if total else 100.0, "progress", "Strata finished"))
+    return lambda done: update_progress_artifact(artifact, 100 * done / total)
 
 
 def validation(results: list[Row]) -> None:
     """Verdicts without counts: how many rows of `selected` are at fault would say something about it."""
     passed = sum(result["is_success"] for result in results)
-    lines = [
-        f"{passed} of {len(results)} expectations were met.",
-        "",
-        "| table | rule | column | result |",
-        "|-|-|-|-|",
-    ]
+    lines = [f"{passed} of {len(results)} expectations were met.\n", "| table | rule | column | result |", "|-|-|-|-|"]
     for result in sorted(results, key=lambda result: result["is_success"]):
         verdict = "met" if result["is_success"] else "**not met**"
         lines.append(f"| `{result['table_name']}` | `{result['rule']}` | {result['column_name'] or ''} | {verdict} |")

@@ -11,7 +11,7 @@ from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.tasks.watching import count_task_runs
+from psu_overlap.tasks.context import watcher
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -49,7 +49,7 @@ def stage(function: Callable[_Parameters, _Result]) -> Task[_Parameters, _Result
 
     @functools.wraps(function)
     def counted(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
-        count_task_runs(1)
+        watcher().task_runs += 1
         return discreetly(function)(*args, **kwargs)
 
     return Task(counted, cache_policy=NO_CACHE, persist_result=False, retries=0)

@@ -1,7 +1,6 @@
 """The start and the end of a run: its lock, its record and its summary."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from uuid import UUID
@@ -11,7 +10,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
-from psu_overlap.environment import given_seed
+from psu_overlap.environment import given_seed, serving_process
 from psu_overlap.errors import InputError, OverlapError, StorageError
 from psu_overlap.options import Options
 from psu_overlap.store import database
@@ -19,10 +18,10 @@ from psu_overlap.store.database import Row
 from psu_overlap.store.runs import Run, finish_run, record_run, unfinished_flow_runs
 from psu_overlap.store.summary import read_summary
 from psu_overlap.tasks import artifacts
+from psu_overlap.tasks.context import watcher
 from psu_overlap.tasks.discretion import WithheldError, stage
-from psu_overlap.tasks.watching import watcher
 from psu_overlap.wording import listing, strata
-from psu_overlap.workers.lifetime import SERVE_VARIABLE, end_with
+from psu_overlap.workers.lifetime import end_with
 
 
 class StrataFailedError(OverlapError):
@@ -32,15 +31,16 @@ class StrataFailedError(OverlapError):
 @contextlib.contextmanager
 def recorded(command: str, path: Path, options: Options) -> Iterator[Run]:
     """Hold the database for one run, and leave a record of how the run ended."""
-    if serve := os.environ.get(SERVE_VARIABLE):
-        end_with(int(serve))
+    if serve := serving_process():
+        end_with(serve)
     options.check()
     run = Run(command, path, options, given_seed() if command == "run" else None, flow_run.get_id())
-    watcher.get().run = run
+    watcher().run = run
     if command == "rerun":
         database.require(path)
     with database.exclusive(path):
-        _mark_killed_runs(run)
+        if database.exists(path):
+            _mark_killed_runs(run)
         try:
             yield run
         except StrataFailedError:
@@ -86,8 +86,6 @@ def _record_ending(run: Run, error: BaseException) -> None:
 
 def _mark_killed_runs(run: Run) -> None:
     """A process that was killed could not tell Prefect, where its flow run would stay Running for ever."""
-    if not database.exists(run.database):
-        return
     with database.reading(run.database) as connection:
         killed = set(unfinished_flow_runs(connection)) - {run.flow_run_id}
     for flow_run_id in map(UUID, killed):

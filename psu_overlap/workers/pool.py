@@ -71,12 +71,8 @@ class _Worker:
         return result
 
     def stop(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        for pipe in self.process.stdin, self.process.stdout:
-            with contextlib.suppress(OSError):
-                assert pipe
-                pipe.close()
+        with contextlib.suppress(OSError), self.process:  # which closes the pipes and waits
+            self.process.kill()
 
 
 class Pool:

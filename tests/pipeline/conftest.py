@@ -9,7 +9,7 @@ from operating import Server, Started, environment
 from redesigns import small_redesign
 
 from psu_overlap.cli.main import main
-from psu_overlap.offline import stay_offline
+from psu_overlap.environment import stay_offline
 
 
 class Outcome(NamedTuple):

@@ -1,0 +1,48 @@
+"""All that travels in context variables, which reach a flow's tasks and threads without passing through Prefect.
+
+A command sets the watcher before it calls a flow; otherwise nobody reads it. The pool is the flow's while that runs,
+and on a Dask worker it is the worker's own. Tasks use the functions, since Dask cannot be sent a context variable.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from psu_overlap.store.runs import Run
+from psu_overlap.workers.pool import Pool
+
+
+@dataclass
+class Watcher:
+    on_progress: Callable[[int, int], None] | None = None
+    """Called with the strata done and the strata in all."""
+    run: Run | None = None
+    task_runs: int = 0
+
+
+_watcher: ContextVar[Watcher] = ContextVar("watcher", default=Watcher())  # noqa: B039
+_pool: ContextVar[Pool] = ContextVar("pool", default=Pool())  # noqa: B039
+
+
+def watcher() -> Watcher:
+    return _watcher.get()
+
+
+def new_watcher() -> Watcher:
+    _watcher.set(Watcher())
+    return watcher()
+
+
+def pool() -> Pool:
+    return _pool.get()
+
+
+@contextlib.contextmanager
+def new_pool() -> Iterator[None]:
+    token = _pool.set(Pool())
+    try:
+        yield
+    finally:
+        pool().close()
+        _pool.reset(token)
