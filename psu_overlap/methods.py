@@ -46,6 +46,8 @@ _TABLE = (
         needs_one_per_stratum=True, needs_same_psus=True, can_minimise=False, is_optimal=True),
     UNDER_DEPENDENCE := Method("ernst86", "the procedure of Ernst (1986), which conditions on one initial stratum at a "
         "time", "by_stratum"),
+    Method("kish_scott", "the procedure of Kish and Scott (1971)", "by_psu",
+        needs_independence=True, needs_one_per_stratum=True, can_minimise=False, honours_weights=False),
     Method("perkins", "the procedure of Perkins (1970), which conditions on one initial stratum at a time", "by_psu",
         needs_one_per_stratum=True, can_minimise=False, honours_weights=False),
     BASELINE := Method("independent", "selection with no regard to the initial sample", "one"),
