@@ -6,6 +6,10 @@ from typing import TypeVar
 _Label = TypeVar("_Label")
 
 
+class Confidential(str):
+    """A message whose words, or whose being said at all, could reveal which PSUs are in sample."""
+
+
 def plural(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 

@@ -9,7 +9,7 @@ from psu_overlap.inputs.checks import Evidence
 from psu_overlap.inputs.probabilities import NOISE
 from psu_overlap.inputs.workings import Workings
 from psu_overlap.tables import DESIGNS
-from psu_overlap.wording import listing, plural
+from psu_overlap.wording import Confidential, listing, plural
 
 _BY_CHANCE = pl.col("fitted").is_between(0, 1, closed="none")
 
@@ -76,7 +76,7 @@ def warnings(evidence: Evidence, intersections: pl.DataFrame) -> Iterator[str]:
     if worthless := _strata(weights, pl.col("weight") == 0):
         yield f"{evidence.origin('new_psus')}: every weight is 0 in {worthless}, so no overlap is sought there."
     if _weights_track_sample(initial, new, intersections):
-        yield (
+        yield Confidential(
             "The weights seem to track `selected`. Weights that reflect the actual initial sample bias the new one: "
             "give each PSU what retaining it would be worth had it been in sample."
         )

@@ -7,7 +7,7 @@ import polars as pl
 
 from psu_overlap.errors import InputError
 from psu_overlap.inputs import notes
-from psu_overlap.inputs.checks import Evidence, find_faults, gather
+from psu_overlap.inputs.checks import Evidence, gather
 from psu_overlap.inputs.redesign import Frames, Redesign
 from psu_overlap.readers import read_tables
 from psu_overlap.sql import in_memory, query
@@ -21,7 +21,7 @@ def read_redesign(source: str | PathLike[str]) -> Redesign:
 
 def checked_redesign(reading: Reading) -> Redesign:
     evidence = gather(reading)
-    if faults := find_faults(evidence):
+    if faults := evidence.faults():
         raise InputError(faults)
     return prepare(evidence)
 

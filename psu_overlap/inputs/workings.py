@@ -1,6 +1,6 @@
-"""Work out each design's probabilities, beside the figures that the checks judge them by.
+"""Work out each design's probabilities, in steps. Each step is judged, and the next builds only on what was sound.
 
-Nothing here fails on bad input. A stratum with a faulty row is passed over, so that one fault is reported once.
+So nothing here fails on bad input, and one fault is reported once.
 """
 
 import math
@@ -10,23 +10,23 @@ import numpy as np
 import polars as pl
 
 from psu_overlap.inputs import probabilities as calculate
-from psu_overlap.inputs.unread import lost_rows
-from psu_overlap.maths.arrays import Floats
+from psu_overlap.inputs import rules
+from psu_overlap.inputs.judging import Judge
+from psu_overlap.maths.arrays import Indices
 from psu_overlap.maths.designs.design import digest
 from psu_overlap.tables import COLUMNS, Reading
 from psu_overlap.wording import listing
 
 Row = dict[str, Any]
-Columns = dict[str, list[Any]]
 
 _TEXT, _REAL, _WHOLE, _FLAG = pl.String(), pl.Float64(), pl.Int64(), pl.Boolean()
 _STRATA = {
     **dict.fromkeys(["stratum", "rows", "checksum"], _TEXT),
-    **dict.fromkeys(["row", "sample_size", "psus", "drawable", "selected"], _WHOLE),
+    **dict.fromkeys(["row", "sample_size", "psus", "drawable", "certain", "selected"], _WHOLE),
     **dict.fromkeys(["total", "miss", "allowed_miss", "refit"], _REAL),
-    **dict.fromkeys(["is_size_assumed", "has_room", "is_fitted", "is_pair_possible"], _FLAG),
+    **dict.fromkeys(["is_size_assumed", "is_fitted", "is_pair_possible"], _FLAG),
 }
-_PSUS = {"row": _WHOLE, **dict.fromkeys(["fitted", "pair_total", "pair_miss", "allowed_pair_miss"], _REAL)}
+_PSU, _STRATUM = "row {row}, PSU {psu}", "stratum {stratum} ({rows})"
 
 
 class Workings(NamedTuple):
@@ -35,8 +35,6 @@ class Workings(NamedTuple):
     measure: str
     """`probability` or `size`: the column that the design is given by."""
     psus: pl.DataFrame
-    listed: pl.DataFrame
-    """The strata table, as given."""
     strata: pl.DataFrame
     pairs: pl.DataFrame
 
@@ -44,97 +42,71 @@ class Workings(NamedTuple):
 def complete(reading: Reading, name: str) -> pl.DataFrame:
     """A table with all its columns, empty if it was left out."""
     schema = {"row": _WHOLE, **COLUMNS[name]} | ({"decimals": _WHOLE} if "probability" in COLUMNS[name] else {})
-    if name not in reading.tables:
-        return pl.DataFrame(schema=schema)
-    frame = reading.tables[name].frame
+    frame = reading.tables[name].frame if name in reading.tables else pl.DataFrame(schema=schema)
     missing = [pl.lit(None).alias(column) for column in schema if column not in frame.columns]
     return frame.with_columns(missing).select(pl.col(column).cast(kind) for column, kind in schema.items())
 
 
-def work_out(reading: Reading, design: str) -> Workings:
-    psus, listed, pairs = (complete(reading, f"{design}_{table}") for table in ("psus", "strata", "pairs"))
-    given = reading.tables[f"{design}_psus"].frame.columns if f"{design}_psus" in reading.tables else []
-    is_blank = psus["probability"].is_null().all()
-    measure = "size" if "probability" not in given or (is_blank and "size" in given) else "probability"
-    pairs = _place_pairs(pairs, psus)
-
-    ceiling = 1 + calculate.NOISE if measure == "probability" else math.inf
-    is_sound = pl.col(measure).is_between(0, ceiling).fill_null(False) & pl.col("psu").is_unique()
-    sound = psus.with_columns(is_sound=is_sound & pl.col("psu").is_not_null()).drop_nulls("stratum").sort("psu")
-    is_whole = (pl.col("sample_size") >= 1) & (pl.col("sample_size") % 1 == 0) & pl.col("stratum").is_unique()
-    sizes = dict(listed.select("stratum", pl.when(is_whole).then("sample_size")).iter_rows())
-    pairs_of = pairs.sort("low", "high").partition_by("stratum", as_dict=True)
-    is_unread = lost_rows(reading, f"{design}_psus") or lost_rows(reading, f"{design}_strata")
-    if lost_rows(reading, f"{design}_pairs"):
-        pairs_of = {}
-
-    stratum_rows, psu_rows, pair_rows = [], [], []
-    for key, frame in sound.partition_by("stratum", as_dict=True).items():
-        columns = frame.to_dict(as_series=False)
-        # A row of the strata table that has no id may be meant for any stratum that has no row.
-        is_size_faulty = sizes[key[0]] is None if key[0] in sizes else None in sizes
-        if is_unread or is_size_faulty or not all(columns["is_sound"]):
-            continue
-        stratum, fitted = _stratum(columns, measure, sizes.get(key[0]))
-        stratum_rows.append(stratum)
-        if fitted is not None:
-            rows = [{"row": row, "fitted": p} for row, p in zip(columns["row"], fitted.tolist(), strict=True)]
-            if key in pairs_of and stratum["sample_size"] == 2 and pairs_of[key]["is_sound"].all():
-                pair_rows += _fit(pairs_of[key].to_dict(as_series=False), columns, fitted, stratum, rows)
-            psu_rows += rows
-
-    strata = pl.DataFrame(stratum_rows, schema=_STRATA).sort("stratum")
-    pairs = pairs.join(pl.DataFrame(pair_rows, schema={"row": _WHOLE, "fitted": _REAL}), on="row", how="left")
-    pairs = pairs.join(strata.select("stratum", "sample_size"), on="stratum", how="left")
-    psus = psus.join(pl.DataFrame(psu_rows, schema=_PSUS), on="row", how="left")
-    return Workings(measure, psus.sort("row"), listed, strata, pairs.sort("row"))
+def measure_of(psus: pl.DataFrame) -> str:
+    is_given = "probability" in psus and ("size" not in psus or psus["probability"].is_not_null().any())
+    return "probability" if is_given else "size"
 
 
-def _place_pairs(pairs: pl.DataFrame, psus: pl.DataFrame) -> pl.DataFrame:
-    homes = psus.drop_nulls("psu").unique("psu", keep="first")
-    for side in "ab":
-        home = homes.select(pl.col("psu").alias(f"psu_{side}"), pl.col("stratum").alias(f"stratum_{side}"))
-        pairs = pairs.join(home, on=f"psu_{side}", how="left")
-    pairs = pairs.with_columns(
-        stratum=pl.coalesce("stratum_a", "stratum_b"),
-        low=pl.min_horizontal("psu_a", "psu_b"),
-        high=pl.max_horizontal("psu_a", "psu_b"),
-    )
-    is_sound = (
-        (pl.col("stratum_a") == pl.col("stratum_b"))
-        & (pl.col("low") != pl.col("high"))
-        & pl.struct("low", "high").is_unique()
-        & pl.col("probability").is_between(0, 1 + calculate.NOISE)
-    )
-    return pairs.with_columns(is_sound=is_sound.fill_null(False))
+def work_out(judge: Judge, design: str) -> Workings:
+    reading, table = judge.reading, f"{design}_psus"
+    measure = measure_of(reading.tables[table].frame) if table in reading.tables else "size"
+    psus = judge(table, _PSU, complete(reading, table), rules.psu_rows(reading, design, measure))
+    if design == "new" and psus["weight"].is_not_null().any():
+        judge(table, _PSU, psus, [rules.in_range("weight")])
+    listed = complete(reading, f"{design}_strata")
+    listed = judge(f"{design}_strata", "row {row}, stratum {stratum}", listed, rules.strata_rows(reading, design, psus))
+
+    sizes = dict(listed.select("stratum", pl.when("is_sound").then("sample_size")).iter_rows())
+    members = {} if reading.incomplete & {table, f"{design}_strata"} else _sound_strata(psus.sort("psu"))
+    # A row of the strata table that has no id may be meant for any stratum that has no row.
+    sized = [name for name in sorted(members) if sizes.get(name, None not in sizes)]
+    strata = pl.DataFrame([_totals(members[name], measure, sizes.get(name)) for name in sized], schema=_STRATA)
+    strata = judge(table, _STRATUM, strata, rules.totals(design, measure))
+
+    fit = calculate.rescale if measure == "probability" else calculate.proportional
+    fitted = [
+        members[name].select("row", fitted=fit(members[name][measure].to_numpy() + 0.0, size))
+        for name, size in strata.filter("is_sound").select("stratum", "sample_size").iter_rows()
+    ]
+    workings = _with_pairs(judge, design, Workings(measure, _with(psus, fitted, "fitted"), strata, pl.DataFrame()))
+    if design == "initial" and psus["selected"].is_not_null().any():
+        judge(table, _PSU, workings.psus, rules.selected_psus())
+    if strata["selected"].is_not_null().any():
+        judge(table, _STRATUM, workings.strata, rules.selected_samples("initial_pairs" in reading.tables))
+    return workings
 
 
-def _stratum(columns: Columns, measure: str, listed_size: float | None) -> tuple[Row, Floats | None]:
-    values = np.array(columns[measure]) + 0.0  # no negative zero in the checksum
-    row: Row = {
-        "stratum": columns["stratum"][0],
-        "row": min(columns["row"]),
-        "rows": _rows_in_words(sorted(columns["row"])),
-        "psus": len(values),
-        "drawable": int((values > 0).sum()),
-        "is_size_assumed": listed_size is None,
-    }
-    if measure == "probability":
-        row["total"] = math.fsum(values.tolist())
-    usual = max(1, round(row["total"])) if measure == "probability" else min(2, len(values))
+def _with(frame: pl.DataFrame, parts: list[pl.DataFrame], *figures: str) -> pl.DataFrame:
+    """Add figures that were worked out for some of the rows."""
+    empty = pl.DataFrame(schema={"row": _WHOLE, **dict.fromkeys(figures, _REAL)})
+    return frame.join(pl.concat([empty, *parts]), on="row", how="left", maintain_order="left")
+
+
+def _sound_strata(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    parts = frame.drop_nulls("stratum").partition_by("stratum", as_dict=True)
+    return {name: part for (name,), part in parts.items() if part["is_sound"].all()}
+
+
+def _totals(psus: pl.DataFrame, measure: str, listed_size: float | None) -> Row:
+    values = psus[measure].to_numpy() + 0.0  # no negative zero in the checksum
+    rows = psus["row"].sort().to_list()
+    row: Row = {"stratum": psus["stratum"][0], "row": rows[0], "rows": _rows_in_words(rows), "psus": len(values)}
+    row |= {"drawable": int((values > 0).sum()), "is_size_assumed": listed_size is None}
+    usual = max(1, round(math.fsum(values.tolist()))) if measure == "probability" else min(2, len(values))
     size = row["sample_size"] = usual if listed_size is None else int(min(listed_size, 2**53))
-    row["checksum"] = digest(columns["psu"], measure, values.tolist(), size)
-    if None not in columns.get("selected", [None]):
-        row["selected"] = sum(columns["selected"])
-    if measure == "size":
-        return row, calculate.proportional(values, size) if size <= row["drawable"] else None
-
-    rounding = calculate.rounding(values, np.array(columns["decimals"]))
-    row["miss"], row["allowed_miss"] = abs(row["total"] - size), float(calculate.allowed_miss(rounding.sum()))
-    if row["miss"] > row["allowed_miss"] or size > row["drawable"]:
-        return row, None
-    row["has_room"] = bool((values >= calculate.CERTAIN).sum() < size or row["miss"] <= calculate.NOISE)
-    return row, calculate.rescale(values, size) if row["has_room"] else None
+    row["checksum"] = digest(psus["psu"].to_list(), measure, values.tolist(), size)
+    if "selected" in psus and not psus["selected"].has_nulls():
+        row["selected"] = psus["selected"].sum()
+    if measure == "probability":
+        rounding = calculate.rounding(values, psus["decimals"].to_numpy())
+        row |= {"total": math.fsum(values.tolist()), "certain": int((values >= calculate.CERTAIN).sum())}
+        row |= {"miss": abs(row["total"] - size), "allowed_miss": float(calculate.allowed_miss(rounding.sum()))}
+    return row
 
 
 def _rows_in_words(rows: list[int]) -> str:
@@ -144,30 +116,57 @@ def _rows_in_words(rows: list[int]) -> str:
     return f"rows {rows[0]}-{rows[-1]}" if is_unbroken else f"rows {listing([str(row) for row in rows], 5)}"
 
 
-def _fit(pairs: Columns, psus: Columns, probabilities: Floats, stratum: Row, psu_rows: list[Row]) -> list[Row]:
-    """Fit a stratum's listed pairs. The figures for the checks go into `stratum` and `psu_rows`."""
-    position = {psu: at for at, psu in enumerate(psus["psu"])}
-    members = np.array([[position[psu] for psu in pairs[side]] for side in ("low", "high")]).T
-    given = np.array(pairs["probability"])
-    is_listed = given > 0
-    stratum["checksum"] = digest(stratum["checksum"], members[is_listed].tolist(), given[is_listed].tolist())
+def _with_pairs(judge: Judge, design: str, workings: Workings) -> Workings:
+    (measure, psus, strata, _), reading, table = workings, judge.reading, f"{design}_pairs"
+    pairs = _place_pairs(complete(reading, table), psus, strata)
+    pairs = judge(table, "row {row}, pair {psu_a} and {psu_b}", pairs, rules.pair_rows(reading, design, psus))
+    if table not in reading.tables:
+        return Workings(measure, psus, strata, _with(pairs, [], "fitted"))
+    listed = {} if table in reading.incomplete else _sound_strata(pairs.sort("low", "high"))
+    members = _sound_strata(psus.drop_nulls("fitted").sort("psu"))
+    totals = [_pair_totals(listed[name], members[name], measure) for name in listed if name in members]
+    psus = _with(psus, totals, "pair_total", "pair_miss", "allowed_pair_miss")
+    psus = judge(f"{design}_psus", _PSU, psus, rules.pair_totals(design))
 
-    totals = calculate.by_psu(members, given, len(position))
-    rounding = calculate.by_psu(members, calculate.rounding(given, np.array(pairs["decimals"])), len(position))
-    if "miss" in stratum:
-        stated = np.array(psus["probability"])
-        rounding += calculate.rounding(stated, np.array(psus["decimals"])) + np.abs(stated - probabilities)
-    misses, allowed = np.abs(totals - probabilities), calculate.allowed_miss(rounding)
-    for row, total, miss, most in zip(psu_rows, totals.tolist(), misses.tolist(), allowed.tolist(), strict=True):
-        row.update(pair_total=total, pair_miss=miss, allowed_pair_miss=most)
-    if (misses > allowed).any():
-        return []
+    fitted, by_name = [], {row["stratum"]: row for row in strata.iter_rows(named=True)}
+    for name, own in _sound_strata(psus.sort("psu")).items():
+        stratum, positions, given = by_name[name], _positions(listed[name], own), listed[name]["probability"].to_numpy()
+        stratum["checksum"] = digest(stratum["checksum"], positions[given > 0].tolist(), given[given > 0].tolist())
+        fit = calculate.fit_pairs(positions, given, own["fitted"].to_numpy())
+        stratum["is_fitted"] = fit is not None
+        if fit is not None:
+            stratum["refit"] = float(np.abs(fit - given).max())
+            if stratum["selected"] == 2:
+                stratum["is_pair_possible"] = bool(fit[own["selected"].to_numpy()[positions].all(axis=1)].any())
+            fitted.append(listed[name].select("row", fitted=fit))
+    strata = pl.DataFrame(list(by_name.values()), schema=_STRATA)
+    judge(f"{design}_psus", _STRATUM, strata, rules.pair_fit(design))
+    return Workings(measure, psus, strata, _with(pairs, fitted, "fitted"))
 
-    fitted = calculate.fit_pairs(members, given, probabilities)
-    stratum["is_fitted"] = fitted is not None
-    if fitted is None:
-        return []
-    stratum["refit"] = float(np.abs(fitted - given).max())
-    if stratum.get("selected") == 2:
-        stratum["is_pair_possible"] = bool(fitted[np.array(psus["selected"])[members].all(axis=1)].any())
-    return [{"row": row, "fitted": p} for row, p in zip(pairs["row"], fitted.tolist(), strict=True)]
+
+def _place_pairs(pairs: pl.DataFrame, psus: pl.DataFrame, strata: pl.DataFrame) -> pl.DataFrame:
+    homes = psus.drop_nulls("psu").unique("psu", keep="first")
+    for side in "ab":
+        home = homes.select(pl.col("psu").alias(f"psu_{side}"), pl.col("stratum").alias(f"stratum_{side}"))
+        pairs = pairs.join(home, on=f"psu_{side}", how="left")
+    pairs = pairs.with_columns(
+        stratum=pl.coalesce("stratum_a", "stratum_b"),
+        low=pl.min_horizontal("psu_a", "psu_b"),
+        high=pl.max_horizontal("psu_a", "psu_b"),
+    ).join(strata.select("stratum", "sample_size"), on="stratum", how="left")
+    return pairs.sort("row")
+
+
+def _positions(pairs: pl.DataFrame, psus: pl.DataFrame) -> Indices:
+    return np.column_stack([psus["psu"].search_sorted(pairs[side]) for side in ("low", "high")]).astype(np.int64)
+
+
+def _pair_totals(pairs: pl.DataFrame, psus: pl.DataFrame, measure: str) -> pl.DataFrame:
+    positions, given, fitted = _positions(pairs, psus), pairs["probability"].to_numpy(), psus["fitted"].to_numpy()
+    totals = calculate.by_psu(positions, given, len(psus))
+    rounding = calculate.by_psu(positions, calculate.rounding(given, pairs["decimals"].to_numpy()), len(psus))
+    if measure == "probability":
+        stated = psus["probability"].to_numpy()
+        rounding += calculate.rounding(stated, psus["decimals"].to_numpy()) + np.abs(stated - fitted)
+    allowed = calculate.allowed_miss(rounding)
+    return psus.select("row", pair_total=totals, pair_miss=np.abs(totals - fitted), allowed_pair_miss=allowed)

@@ -4,25 +4,14 @@ import re
 
 from markupsafe import Markup, escape
 
-_RULES = {
-    "column": "the required columns are there",
-    "rows": "there are rows",
-    "blank": "no required cell is blank",
-    "repeated": "nothing is repeated",
-    "range": "numbers are in range",
-    "unknown": "every id is known",
-    "sample_size": "each stratum has enough PSUs",
-    "sum": "probabilities add up to the sample size",
-    "certainty": "certainty PSUs fit the sample size",
-    "pair": "pairs agree with their PSUs",
-    "selected": "the initial sample is possible under its design",
-}
+from psu_overlap.inputs.rules import FAMILIES
 
 
 def checks(rules: list[str]) -> str:
     """Rules such as `pair_sum` and `pair_fit` share their family's words. An unknown rule keeps its name."""
-    families = {family if (family := rule.partition("_")[0]) in _RULES else rule for rule in rules}
-    text = "; ".join([*(words for rule, words in _RULES.items() if rule in families), *sorted(families - set(_RULES))])
+    families = {family if (family := rule.partition("_")[0]) in FAMILIES else rule for rule in rules}
+    known = [words for family, words in FAMILIES.items() if family in families]
+    text = "; ".join([*known, *sorted(families - set(FAMILIES))])
     return f"{text[:1].upper()}{text[1:]}."
 
 

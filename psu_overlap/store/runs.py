@@ -12,6 +12,7 @@ from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.options import Options
 from psu_overlap.store.database import Connection, Row, insert, next_id, rows
 from psu_overlap.tables import Reading
+from psu_overlap.wording import Confidential
 
 
 def now() -> datetime:
@@ -41,8 +42,8 @@ class Run:
     def note_findings(self, redesign: Redesign) -> None:
         for assumption in redesign.assumptions:
             self.say("assumption", assumption)
-        for warning in redesign.warnings:  # whether one about `selected` is raised depends on the initial sample
-            self.say("warning", warning, is_confidential="`selected`" in warning)
+        for warning in redesign.warnings:
+            self.say("warning", warning, is_confidential=isinstance(warning, Confidential))
 
     def note_files(self, reading: Reading) -> None:
         self.files = [

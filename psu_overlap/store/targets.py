@@ -17,7 +17,7 @@ from psu_overlap.store.database import Connection, Row, insert, rows
 from psu_overlap.store.draws import draw_missing
 from psu_overlap.store.inputs import load_input, store_input
 from psu_overlap.store.runs import Run, record_run
-from psu_overlap.wording import grouped, listing, strata
+from psu_overlap.wording import Confidential, grouped, listing, strata
 from psu_overlap.workers.jobs import Job
 
 _FIRST_SETTINGS: Row = {
@@ -27,7 +27,6 @@ _FIRST_SETTINGS: Row = {
     "objective": "max",
     "depth": None,
 }
-_SELECTED_CHANGED = "`selected` changed"
 
 
 class Work(NamedTuple):
@@ -138,7 +137,7 @@ def _carry_over(run: Run, old: dict[str, Row], new: dict[str, Row], *, is_new_se
     for what, changed in ("draw", redraws), ("plan", replans):
         for reason, ids in grouped(changed).items():
             message = f"The {what} no longer stands in {strata(len(ids))}, because {reason}: {', '.join(ids)}."
-            run.say("change", message, is_confidential=reason == _SELECTED_CHANGED)
+            run.say("change", message, is_confidential=isinstance(reason, Confidential))
     return {old[stratum]["draw"]: reason for stratum, reason in redraws.items()}
 
 
@@ -153,7 +152,7 @@ def _change(before: Row, after: Row | None, is_new_seed: bool) -> str | None:
         return f"the {option} changed from {old} to {new}"
     if is_new_seed:
         return "the seed changed"
-    return _SELECTED_CHANGED if before["sample_checksum"] != after["sample_checksum"] else None
+    return Confidential("`selected` changed") if before["sample_checksum"] != after["sample_checksum"] else None
 
 
 def _store(

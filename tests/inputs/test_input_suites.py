@@ -17,7 +17,7 @@ from psu_overlap.readers import read_tables
 def _results(name=None):
     with tempfile.TemporaryDirectory() as folder:
         case = CASES[name] if name else Case([], [])
-        return run_suites(gather(read_tables(case.write(Path(folder)))))
+        return [result for result, _ in run_suites(gather(read_tables(case.write(Path(folder)))))]
 
 
 def _key(result):
