@@ -1,7 +1,6 @@
 """`run` and `rerun`."""
 
 import contextlib
-import dataclasses
 import gc
 import signal
 import sys
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from psu_overlap.cli.server import Server, prefect_server
 from psu_overlap.environment import given_seed, set_defaults
 from psu_overlap.errors import OverlapError, StorageError
-from psu_overlap.options import Options
+from psu_overlap.options import DECLARED, Options
 from psu_overlap.store import database
 
 if TYPE_CHECKING:
@@ -44,9 +43,8 @@ def rerun(arguments: Namespace) -> int:
 
 def flow_parameters(arguments: Namespace) -> dict[str, Any]:
     """The options that were given. What can be refused without a server is refused here."""
-    names = (field.name for field in dataclasses.fields(Options))
-    parameters = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
-    Options(**parameters).check()
+    parameters = {name: value for name in DECLARED if (value := getattr(arguments, name, None)) is not None}
+    Options.among(parameters).check()
     given_seed(getattr(arguments, "seed", None))
     if "source" in arguments and not (source := arguments.source).exists():
         raise OverlapError(f"There is no input {source}. Give a folder of tables, a workbook or a .toml file.")
