@@ -8,11 +8,15 @@ select
     psu.given_probability,
     psu.probability,
     psu.weight,
-    psu.is_selected
+    psu.is_selected,
+    psu.selection_order,
+    psu.name,
+    psu.latitude,
+    psu.longitude
 from stored_psus as psu
 inner join stored_settings as settings on psu.input = settings.input;
 
--- One row per design and stratum.
+-- One row per design and stratum. Beside replicates, a blank scheme is not taken for Sampford's.
 create or replace view strata as
 with counts as (
     select
@@ -22,6 +26,21 @@ with counts as (
         count(*) filter (where probability = 1) as certainty_psus
     from psus
     group by design, stratum
+),
+
+listed as (
+    select distinct
+        input,
+        design,
+        stratum
+    from stored_pairs
+),
+
+replicated as (
+    select distinct
+        input,
+        'initial' as design
+    from stored_replicates
 )
 
 select
@@ -30,23 +49,60 @@ select
     counts.psus,
     counts.certainty_psus,
     stratum.sample_size,
-    counts.certainty_psus = stratum.sample_size as is_self_representing
+    counts.certainty_psus = stratum.sample_size as is_self_representing,
+    case
+        when listed.stratum is not null then 'listed_pairs'
+        when stratum.selection_scheme is not null then stratum.selection_scheme
+        when replicated.input is not null then 'unknown'
+        else 'sampford'
+    end as selection_scheme
 from stored_strata as stratum
 inner join stored_settings as settings on stratum.input = settings.input
-inner join counts on stratum.design = counts.design and stratum.stratum = counts.stratum;
+inner join counts on stratum.design = counts.design and stratum.stratum = counts.stratum
+left join listed on stratum.input = listed.input and stratum.design = listed.design and stratum.stratum = listed.stratum
+left join replicated on stratum.input = replicated.input and stratum.design = replicated.design;
 
--- One row per design and possible pair of PSUs, in the strata with a sample size of 2. Where no pairs were listed,
--- Sampford's design gives a pair the weight (2 - p - q) p q / ((1 - p)(1 - q)).
+-- One row per design and possible pair of PSUs, in the strata with a sample size of 2 whose pairs are known and kept.
+-- Sampford's design gives a pair the weight (2 - p - q) p q / ((1 - p)(1 - q)). A stratum of over 2,000 PSUs is left
+-- out where any stratum gives up its pairs, since such a frame has too many.
 create or replace view pair_probabilities as
-with listed as (
+with given_up as (
     select
-        pair.design,
-        pair.stratum,
-        pair.psu_a,
-        pair.psu_b,
-        pair.probability
-    from stored_pairs as pair
-    inner join stored_settings as settings on pair.input = settings.input
+        'new' as design,
+        stratum
+    from stored_targets
+    where not keeps_pairs
+),
+
+stored as (
+    select
+        input,
+        design,
+        stratum,
+        psu_a,
+        psu_b,
+        probability,
+        true as is_listed
+    from stored_pairs
+
+    union all
+
+    select
+        input,
+        design,
+        stratum,
+        psu_a,
+        psu_b,
+        probability,
+        false as is_listed
+    from stored_scheme_pairs
+),
+
+listed as (
+    select stored.*
+    from stored
+    inner join stored_settings as settings on stored.input = settings.input
+    anti join given_up on stored.design = given_up.design and stored.stratum = given_up.stratum
 ),
 
 unlisted as (
@@ -59,7 +115,12 @@ unlisted as (
     from psus
     inner join strata on psus.design = strata.design and psus.stratum = strata.stratum
     anti join listed on psus.design = listed.design and psus.stratum = listed.stratum
-    where strata.sample_size = 2 and psus.probability > 0
+    anti join given_up on psus.design = given_up.design and psus.stratum = given_up.stratum
+    where
+        strata.sample_size = 2
+        and psus.probability > 0
+        and (strata.selection_scheme = 'sampford' or strata.certainty_psus > 0)
+        and (strata.psus <= 2000 or not exists (select 1 from given_up))
 ),
 
 weighted as (
@@ -82,7 +143,7 @@ select
     psu_a,
     psu_b,
     probability,
-    true as is_listed
+    is_listed
 from listed
 where probability > 0
 

@@ -29,17 +29,28 @@ select
 from stored_drawn_psus as drawn
 inner join stored_targets as target on drawn.draw = target.draw;
 
--- One row per pair of PSUs drawn in the same stratum, with the new design's probability of drawing both.
+-- One row per pair of PSUs drawn in the same stratum, with the new design's probability of drawing both. A stratum
+-- whose method does not keep that probability has none.
 create or replace view selection_pairs as
+with paired as (
+    select
+        selection.stratum,
+        selection.psu,
+        selection.probability,
+        target.draw
+    from selection
+    inner join stored_targets as target on selection.stratum = target.stratum
+    where target.keeps_pairs
+)
+
 select
     a.stratum,
     a.psu as psu_a,
     b.psu as psu_b,
     coalesce(pair.probability, a.probability * b.probability) as probability
-from selection as a
-inner join selection as b on a.stratum = b.stratum and a.psu < b.psu
-inner join stored_targets as target on a.stratum = target.stratum
-left join stored_drawn_pairs as pair on target.draw = pair.draw and a.psu = pair.psu_a and b.psu = pair.psu_b;
+from paired as a
+inner join paired as b on a.stratum = b.stratum and a.psu < b.psu
+left join stored_drawn_pairs as pair on a.draw = pair.draw and a.psu = pair.psu_a and b.psu = pair.psu_b;
 
 -- One row per stratum and event that holds for the initial sample. Empty without `selected`.
 create or replace view held_events as
@@ -52,6 +63,42 @@ select
 from events
 inner join initial_samples as known on events.stratum = known.stratum
 where list_has_all(known.selected, events.present) and not list_has_any(events.absent, known.selected);
+
+-- One row per PSU of a new stratum that has a draw, with the chance that this draw gave it.
+create or replace view conditional_probabilities as
+with chances as (
+    select
+        unnest(entry.sample) as psu,
+        entry.probability
+    from held_events as held
+    inner join conditional_selection as entry on held.stratum = entry.stratum and held.event = entry.event
+
+    union all
+
+    select
+        inclusion.psu,
+        inclusion.probability
+    from stored_inclusions as inclusion
+    inner join stored_targets as target on inclusion.plan = target.plan
+),
+
+totals as (
+    select
+        psu,
+        least(1, sum(probability order by probability)) as probability
+    from chances
+    group by psu
+)
+
+select
+    psus.stratum,
+    psus.psu,
+    psus.probability,
+    coalesce(totals.probability, 0) as conditional_probability
+from psus
+inner join stored_targets as target on psus.stratum = target.stratum
+left join totals on psus.psu = totals.psu
+where psus.design = 'new' and target.draw is not null;
 
 -- One row per solved stratum. A bound is null where its theorem does not apply.
 create or replace view bounds as
@@ -108,7 +155,10 @@ select
     target.objective,
     target.depth,
     plan.variables,
-    plan.duality_gap
+    plan.duality_gap,
+    strata.certainty_psus,
+    target.worlds,
+    target.keeps_pairs
 from stored_targets as target
 cross join stored_settings as settings
 inner join strata on target.stratum = strata.stratum and strata.design = 'new'
@@ -135,6 +185,7 @@ totals as (
     select
         count(*) as overlapped_strata,
         coalesce(sum(sample_size), 0)::bigint as sample_psus,
+        coalesce(sum(certainty_psus), 0)::bigint as certainty_psus,
         sum(expected_overlap) as expected_overlap,
         sum(independent_overlap) as independent_overlap,
         sum(upper_bound) as upper_bound,
@@ -164,6 +215,7 @@ select
     counts.self_representing_strata,
     counts.self_representing_psus,
     counts.self_representing_expected_overlap,
-    counts.self_representing_realised_overlap
+    counts.self_representing_realised_overlap,
+    totals.certainty_psus
 from counts
 cross join totals;

@@ -8,7 +8,8 @@ import polars as pl
 from psu_overlap.errors import InputError
 from psu_overlap.inputs import notes
 from psu_overlap.inputs.checks import Evidence, gather
-from psu_overlap.inputs.redesign import Frames, Redesign
+from psu_overlap.inputs.frames import Frames
+from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.readers import read_tables
 from psu_overlap.sql import in_memory, query
 from psu_overlap.tables import Reading

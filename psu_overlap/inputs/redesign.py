@@ -4,27 +4,15 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.maths.designs.design import Design, Samples, Stratum, digest
+from psu_overlap.inputs.frames import Frames
+from psu_overlap.maths.designs.design import Design, Samples, Stratum
 from psu_overlap.wording import listing
-
-
-class Frames(NamedTuple):
-    """The prepared tables, in the form in which the database keeps them."""
-
-    psus: pl.DataFrame
-    strata: pl.DataFrame
-    pairs: pl.DataFrame
-    crosswalk: pl.DataFrame
-    intersections: pl.DataFrame
-
-    def checksum(self) -> str:
-        return digest([frame.select(sorted(frame.columns)).sort(pl.all()).rows() for frame in self])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +52,8 @@ class Redesign:
         psus = dict(_groups(self.frames.psus, "psu", "probability"))
         pairs = dict(_groups(self.frames.pairs.filter(pl.col("probability") > 0), "psu_a", "psu_b", "probability"))
         designs = {}
-        for design, stratum, size, checksum in self.frames.strata.iter_rows():
+        strata = self.frames.strata.select("design", "stratum", "sample_size", "checksum")
+        for design, stratum, size, checksum in strata.iter_rows():
             ids, probabilities = psus[design, stratum]
             listed = None
             if (design, stratum) in pairs:

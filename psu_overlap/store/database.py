@@ -15,31 +15,36 @@ import duckdb
 
 from psu_overlap.errors import StorageError
 from psu_overlap.locks import attempts, try_lock
-from psu_overlap.sql import SETTINGS, query
+from psu_overlap.sql import SETTINGS, in_memory, query
 
 Connection = duckdb.DuckDBPyConnection
 Row = dict[str, Any]
 
-FORMAT = 1
+FORMAT = 2
 """The version of the tables and views. `sql/format_N.sql` takes a database from format N - 1 to N."""
-VIEWS = ("bound_rules", "views_inputs", "views_results", "views_history")
+VIEWS = ("bound_rules", "views_inputs", "views_results", "views_outlook", "views_history")
 LOCK_WAIT_SECONDS = 20.0
 
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[Connection]:
+    """The database in today's format. An older file stays as it is."""
     require(path)
     with _plainly(path), _connect(path, read_only=True) as connection:
-        _check_format(connection, path)
-        yield connection
+        if (version := _format(connection, path)) == FORMAT:
+            yield connection
+        else:
+            with _migrated_copy(connection, version) as copy:
+                yield copy
 
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[Connection]:
     """One transaction, on a database that exists. The caller holds `exclusive`."""
     with _plainly(path), _connect(path, read_only=False) as connection:
-        _check_format(connection, path)
+        version = _format(connection, path)
         connection.begin()
+        _migrate(connection, version)
         yield connection
         connection.commit()
 
@@ -71,8 +76,8 @@ def require_usable(path: Path) -> None:
     if is_in_use(path):
         raise _busy(path)
     if exists(path):
-        with reading(path):
-            pass
+        with _plainly(path), _connect(path, read_only=True) as connection:
+            _format(connection, path)
 
 
 def create(path: Path) -> None:
@@ -87,8 +92,7 @@ def create(path: Path) -> None:
             with duckdb.connect(draft, config=SETTINGS) as connection:
                 draft.chmod(0o600)
                 connection.begin()
-                for name in *(f"format_{version}" for version in range(1, FORMAT + 1)), *VIEWS:
-                    connection.execute(query(name))
+                _migrate(connection, 0)
                 connection.commit()
                 connection.checkpoint()
             draft.replace(path)
@@ -166,7 +170,24 @@ def _connect(path: Path, *, read_only: bool) -> Connection:
     raise StorageError(f"{path} is open in another program. Close it there, and give the same command again.")
 
 
-def _check_format(connection: Connection, path: Path) -> None:
+def _migrate(connection: Connection, version: int) -> None:
+    if version < FORMAT:
+        for name in *(f"format_{later}" for later in range(version + 1, FORMAT + 1)), *VIEWS:
+            connection.execute(query(name))
+
+
+def _migrated_copy(connection: Connection, version: int) -> Connection:
+    copy = in_memory()
+    for earlier in range(1, version + 1):
+        copy.execute(query(f"format_{earlier}"))
+    tables = copy.sql("select table_name from duckdb_tables() where table_name != 'stored_format'").fetchall()
+    for (table,) in tables:
+        insert(copy, table, connection.table(table).to_arrow_table())
+    _migrate(copy, version)
+    return copy
+
+
+def _format(connection: Connection, path: Path) -> int:
     try:
         found = rows(connection, "select version from stored_format where application = 'psu-overlap'")
     except (duckdb.CatalogException, duckdb.BinderException):
@@ -178,6 +199,7 @@ def _check_format(connection: Connection, path: Path) -> None:
             f"{path} has format {found[0]['version']}, from a newer psu-overlap; this one reads format {FORMAT}. "
             "Upgrade psu-overlap. The file was not changed."
         )
+    return int(found[0]["version"])
 
 
 def _busy(path: Path) -> StorageError:

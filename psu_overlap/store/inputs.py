@@ -3,7 +3,8 @@
 import polars as pl
 
 from psu_overlap.errors import StorageError
-from psu_overlap.inputs.redesign import Frames, Redesign
+from psu_overlap.inputs.frames import Frames
+from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.store.database import Connection, insert, next_id, rows
 
 

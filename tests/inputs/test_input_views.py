@@ -58,7 +58,10 @@ def test_pair_probabilities_are_brewers_unless_listed(database, stratum, expecte
 
 
 def test_psus_shows_what_was_given_beside_what_is_used(database):
-    assert query(database, "select * from psus where psu = 'a' order by design") == [
+    assert query(
+        database,
+        "select * exclude (selection_order, name, latitude, longitude) from psus where psu = 'a' order by design",
+    ) == [
         ("initial", "I", "a", 3, None, approx(6 / 22), None, True),
         ("new", "N", "a", None, 0.667, approx(2 / 3), 2, None),
     ]
@@ -66,7 +69,7 @@ def test_psus_shows_what_was_given_beside_what_is_used(database):
 
 
 def test_strata_counts_psus_and_marks_those_taken_whole(database):
-    assert query(database, "select * from strata order by stratum") == [
+    assert query(database, "select * exclude (selection_scheme) from strata order by stratum") == [
         ("initial", "I", 5, 0, 2, False),
         ("initial", "J", 3, 1, 2, False),
         ("initial", "K", 1, 1, 1, True),
