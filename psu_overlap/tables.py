@@ -9,18 +9,27 @@ from psu_overlap.errors import Fault
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _PSUS: dict[str, pl.DataType] = {"psu": _TEXT, "stratum": _TEXT, "size": _NUMBER, "probability": _NUMBER}
-_STRATA: dict[str, pl.DataType] = {"stratum": _TEXT, "sample_size": _NUMBER}
+_SELECTION: dict[str, pl.DataType] = {"selection_order": _NUMBER, "selection_scheme": _TEXT, "sample_size": _NUMBER}
+_FOR_PEOPLE: dict[str, pl.DataType] = {"name": _TEXT, "latitude": _NUMBER, "longitude": _NUMBER}
+_STRATA: dict[str, pl.DataType] = {"stratum": _TEXT, "sample_size": _NUMBER, "selection_scheme": _TEXT}
 _PAIRS: dict[str, pl.DataType] = {"psu_a": _TEXT, "psu_b": _TEXT, "probability": _NUMBER}
 
 COLUMNS: dict[str, dict[str, pl.DataType]] = {
-    "initial_psus": {**_PSUS, "selected": pl.Boolean()},
-    "new_psus": {**_PSUS, "weight": _NUMBER},
+    "initial_psus": {**_PSUS, "selected": pl.Boolean(), **_SELECTION, **_FOR_PEOPLE},
+    "new_psus": {**_PSUS, "weight": _NUMBER, **_SELECTION, **_FOR_PEOPLE},
     "initial_strata": _STRATA,
     "new_strata": _STRATA,
     "initial_pairs": _PAIRS,
     "new_pairs": _PAIRS,
     "crosswalk": {"initial_psu": _TEXT, "new_psu": _TEXT, "size": _NUMBER},
+    "initial_replicates": {"replicate": _TEXT, "psu": _TEXT},
 }
+ID_COLUMNS = {
+    table: [column for column, dtype in columns.items() if dtype == _TEXT and column not in {*_SELECTION, *_FOR_PEOPLE}]
+    for table, columns in COLUMNS.items()
+}
+COVARIATE = "covariate:"
+"""What stands before a covariate's name in the columns of `new_psus`."""
 REQUIRED_TABLES = ("initial_psus", "new_psus")
 DESIGNS = ("initial", "new")
 
@@ -31,17 +40,22 @@ class Table:
 
     `frame` has `row` (the line or sheet row that the user sees) and those of the table's `COLUMNS` that the file
     has. A blank or unreadable cell is null, but a blank `selected` is false. Beside `probability` stands
-    `decimals`, the number of decimal places that each value was written with.
+    `decimals`, the number of decimal places that each value was written with. `new_psus` also has a column
+    `covariate:NAME` for each covariate.
     """
 
     name: str
     origin: str
-    """How messages name it: `new_psus.csv`, or `frame.xlsx, sheet Counties`."""
+    """How messages name it: `new_psus.csv`, or `frame.xlsx, sheet Counties`, or `the frame new_psus`."""
     checksum: str
-    """SHA-256 of the file's bytes, in hexadecimal."""
+    """SHA-256 of the file's bytes, or of what was read from a frame, in hexadecimal."""
     frame: pl.DataFrame
     unread: Mapping[str, frozenset[int]] = field(default_factory=dict)
     """The `row`s whose null is no blank, because a fault covers it already. A column without any is left out."""
+    declared: frozenset[str] = frozenset()
+    """The columns that the settings name, in `columns` or `values`. They are not there by coincidence."""
+    is_matrix: bool = False
+    """Whether these pairs were a square matrix. They then come in both orders, and many share a `row`."""
 
 
 @dataclass(frozen=True)
@@ -57,3 +71,5 @@ class Reading:
     """SHA-256 of `redesign.toml`, where there is one."""
     incomplete: frozenset[str] = frozenset()
     """The tables of which rows or columns could not be read at all, so that their sums and ids prove nothing."""
+    title: str | None = None
+    """The survey's title, from the settings."""

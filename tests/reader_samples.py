@@ -10,8 +10,8 @@ import xlwt
 from psu_overlap.readers import read_tables
 
 HEADER = ["psu", "stratum", "size", "selected"]
-ROWS = [["01001", "Süd", 58805, 1], ["01003", "Süd", 1231767.5, 0], ["NA", "Nord", 912, 1]]
-EXPECTED = [("01001", "Süd", 58805.0, True), ("01003", "Süd", 1231767.5, False), ("NA", "Nord", 912.0, True)]
+ROWS = [["01001", "Süd", 58805, 1], ["01003", "Süd", 1231767.5, 0], ["N1", "Nord", 912, 1]]
+EXPECTED = [("01001", "Süd", 58805.0, True), ("01003", "Süd", 1231767.5, False), ("N1", "Nord", 912.0, True)]
 NEW_PSUS = "psu,stratum,size\nX,A,1\nY,A,2\n"
 
 

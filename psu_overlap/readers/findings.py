@@ -2,35 +2,42 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from psu_overlap.errors import Fault
 from psu_overlap.wording import listing
 
 SETTINGS_FILE = "redesign.toml"
+AT_THE_TOP = f"at the top of {SETTINGS_FILE}"
+REPLICATES = "initial_replicates"
+_MANY = 4
 
 
 class UnreadableError(Exception):
     """A whole file, sheet or table cannot be read."""
 
-    def __init__(self, rule: str, cause: str, row: int | None = None) -> None:
+    def __init__(self, rule: str, cause: str, row: int | None = None, *, is_confidential: bool = False) -> None:
         super().__init__(cause)
-        self.rule, self.cause, self.row = rule, cause, row
+        self.rule, self.cause, self.row, self.is_confidential = rule, cause, row, is_confidential
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The notes and faults so far, and the table and file that further ones are about."""
+    """The notes and faults so far, and the table, file and column that further ones are about."""
 
     table: str = ""
     origin: str = ""
+    column: str = ""
     notes: list[str] = field(default_factory=list)
-    faults: list[Fault] = field(default_factory=list)
     incomplete: set[str] = field(default_factory=set)
+    _kinds: dict[object, list[Fault]] = field(default_factory=dict)
 
     def about(self, table: str, origin: str) -> "Findings":
         """Add to the same notes and faults, for another table or file."""
-        return Findings(table, origin, self.notes, self.faults, self.incomplete)
+        return replace(self, table=table, origin=origin, column="")
+
+    def in_column(self, column: str) -> "Findings":
+        return replace(self, column=column)
 
     def note(self, text: str) -> None:
         if (note := f"{self.origin}: {text}") not in self.notes:
@@ -41,7 +48,9 @@ class Findings:
     ) -> None:
         """Record a fault. `label` names what the row is about, such as `PSU 01001`."""
         place = self.origin + (f", row {row}" if row is not None else "") + (f" ({label})" if label else "")
-        self.faults.append(Fault(self.table, rule, place, cause, row, is_confidential))
+        is_confidential = is_confidential or self.table == REPLICATES or self.column == "selected"
+        kind = len(self._kinds) if row is None else (self.table, self.origin, self.column, rule, is_confidential)
+        self._kinds.setdefault(kind, []).append(Fault(self.table, rule, place, cause, row, is_confidential))
         if row is None:
             self.incomplete.add(self.table)
 
@@ -51,7 +60,20 @@ class Findings:
         self.incomplete.add(self.table)
 
     def refuse(self, error: UnreadableError) -> None:
-        self.lose(error.rule, error.cause, error.row)
+        self.fault(error.rule, error.cause, error.row, is_confidential=error.is_confidential)
+        self.incomplete.add(self.table)
+
+    @property
+    def faults(self) -> list[Fault]:
+        """The faults, with a cause that hits many rows said once."""
+        faults = []
+        for first, *others in self._kinds.values():
+            if len(others) < _MANY - 1:
+                faults += [first, *others]
+            else:
+                rows = listed_rows(list(dict.fromkeys(fault.row or 0 for fault in (first, *others))))
+                faults.append(replace(first, cause=f"{first.cause} This occurs {len(others) + 1:,} times, in {rows}."))
+        return faults
 
     def setting(self, text: str) -> str:
         """Say where a setting for this table goes."""
@@ -59,18 +81,18 @@ class Findings:
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
-    """Report whatever a format's library raises as a damaged file.
-
-    The library's own message is left out, because it can quote the file's cells.
-    """
+def parsing(kind: str, advice: str = "It may be damaged: save it again.") -> Iterator[None]:
+    """Report whatever a format's library raises, with its reason. That can quote cells, so it is confidential."""
     try:
         yield
     except UnreadableError:
         raise
+    except MemoryError as error:
+        raise UnreadableError("too_large", f"there is not enough memory to read it as {kind}.") from error
     except Exception as error:
-        cause = f"it cannot be read as {kind}. It may be damaged, incomplete or locked with a password: save it again."
-        raise UnreadableError("damaged_file", cause) from error
+        reason = quoted(str(error), 200) if str(error) else type(error).__name__
+        cause = f"it cannot be read as {kind}: {reason}. {advice}"
+        raise UnreadableError("damaged_file", cause, is_confidential=True) from error
 
 
 def quoted(text: str, length: int = 60) -> str:

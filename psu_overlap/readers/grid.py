@@ -1,13 +1,20 @@
 """The cells of a file or sheet, in one form for every format."""
 
+import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from psu_overlap.readers.names import plain
 
 HEADER_SEARCH_ROWS = 100
+ROW_NAMES = "row names"
+"""The heading given to R's row names, and to a pandas index that has no name."""
+MISSING_WORDS = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "."})
+"""What programs write for a missing value."""
+_EXCEL_ESCAPE = re.compile(r"_x00([01][0-9A-Fa-f])_")
 
 
 @dataclass(frozen=True)
@@ -15,12 +22,45 @@ class Unusable:
     """A cell that is neither text nor a number."""
 
     what: str
+    fix: str = "Enter the id as text."
+    """What to do where an id is needed."""
 
 
 DATE = Unusable("a date or a time")
 
 Cell = str | int | float | Decimal | bool | Unusable | None
 """Text is stripped and never empty: a blank cell is None."""
+
+Form = Literal["codes", "digits", "labels"]
+
+
+class Rounded(float):
+    """A number stored with too few digits to serve as an id."""
+
+
+class Coded(float):
+    """A number that its file shows as something else: a value label, or the text that a format makes of it."""
+
+    kind: Literal["format", "label", "serial"]
+    """Serial codes count the labels from 0 or 1, as Stata's `encode` and SPSS's AUTORECODE do."""
+    forms: dict[Form, Cell]
+    """As an id it could be the stored code, the digits that are shown, or all that is shown."""
+
+    @classmethod
+    def of(cls, value: Any, kind: Literal["format", "label", "serial"], code: Cell, digits: Cell, label: Cell) -> Cell:
+        cell = cls(value)
+        cell.kind, cell.forms = kind, {"codes": code, "digits": digits, "labels": label}
+        return cell
+
+
+def label_of(cell: Cell) -> Cell:
+    """The cell's value label, or else the cell."""
+    return cell.forms["labels"] if isinstance(cell, Coded) and cell.kind != "format" else cell
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell that is not blank says that it has no value."""
+    return cell in MISSING_WORDS or (isinstance(cell, float) and math.isnan(cell))
 
 
 class Row(NamedTuple):
@@ -38,15 +78,26 @@ class Grid:
     header: Row | None = None
     """The column names, where the format keeps them apart from the data."""
     delimiter: str | None = None
+    merged: Sequence[tuple[int, int, int]] = ()
+    """The first row, last row and position of each cell that is merged with those below it."""
+
+    @property
+    def top(self) -> list[Row]:
+        """The rows that could be the header."""
+        return [self.header] if self.header else self.rows[:HEADER_SEARCH_ROWS]
 
 
 def text_cell(text: str) -> str | None:
+    if "_x00" in text:  # Excel's way to store a line break, which other programs pass on.
+        text = _EXCEL_ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
     return text.strip().strip("\0\x1a\ufeff\u200b").strip() or None
 
 
 def shown_with_zeros(cell: Cell, width: int) -> Cell:
     """A whole number as it appears under a format that gives it `width` digits."""
-    if isinstance(cell, int | float) and not isinstance(cell, bool) and 0 <= cell < 10**width and cell == int(cell):
+    if isinstance(cell, bool | Rounded):
+        return cell
+    if isinstance(cell, int | float) and 0 <= cell < 10**width and cell == int(cell):
         return str(int(cell)).zfill(width)
     return cell
 

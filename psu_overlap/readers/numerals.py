@@ -11,6 +11,7 @@ from psu_overlap.readers.grid import Cell
 
 _SPACES = r"[ \u00a0\u2009\u202f'’]"
 _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789.,%"}  # As East Asian keyboards type them.
+_WITHOUT_THOUSANDS = ("probability", "latitude", "longitude")
 MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
 
 
@@ -64,7 +65,7 @@ def decimal_places(value: Decimal) -> int:
 class _Evidence:
     """What the texts of one column say about its decimal mark."""
 
-    def __init__(self, cells: Sequence[Cell], is_probability: bool) -> None:
+    def __init__(self, cells: Sequence[Cell], is_small: bool) -> None:
         self.votes: Counter[str] = Counter()
         self.examples: dict[str, str] = {}
         self.doubtful: list[str] = []
@@ -74,7 +75,7 @@ class _Evidence:
             if "." not in (narrow := text.translate(_FULL_WIDTH)) and "," not in narrow:
                 continue
             marks = [mark for mark in _GRAMMARS if _GRAMMARS[mark].fullmatch(narrow)]
-            if len(marks) == 2 and is_probability:  # A probability has no thousands.
+            if len(marks) == 2 and is_small:
                 marks = [mark for mark in marks if mark in narrow]
             if len(marks) == 2:
                 self.doubtful.append(text)
@@ -92,7 +93,13 @@ class DecimalMarks:
 
     def __init__(self, columns: Mapping[str, Sequence[Cell]], declared: str | None, delimiter: str | None) -> None:
         self._columns, self._declared, self._delimiter = columns, declared, delimiter
-        self._evidence = {name: _Evidence(cells, name == "probability") for name, cells in columns.items()}
+        self._evidence = {name: _Evidence(cells, name in _WITHOUT_THOUSANDS) for name, cells in columns.items()}
+
+    def beside(self, column: str, cells: Sequence[Cell]) -> "DecimalMarks":
+        """The same with one more column, which has no say in how the others are read."""
+        marks = DecimalMarks({column: cells}, self._declared, self._delimiter)
+        marks._evidence |= self._evidence
+        return marks
 
     def choose(self, column: str, title: str, rows: Sequence[int], findings: Findings) -> str | None:
         """Go by the setting, the column's own numbers, the table's other numbers, or a comma as delimiter.

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -11,23 +12,33 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from psu_overlap.readers.findings import Findings, UnreadableError, quoted
 from psu_overlap.readers.formats.decoding import marked_encoding
 from psu_overlap.readers.names import suggestion
-from psu_overlap.tables import COLUMNS
+from psu_overlap.readers.numerals import any_reading
+from psu_overlap.tables import COLUMNS, COVARIATE, ID_COLUMNS
 
 _TABLES_WITH_UNITS = ("initial_psus", "new_psus", "crosswalk")
+_EXTRAS = ("selection_order", "selection_scheme", "name", "latitude", "longitude")
 
 
 def id_columns(table: str) -> list[str]:
     """The table's columns that hold ids, the one that names a row first."""
-    ids = [column for column, dtype in COLUMNS[table].items() if dtype == pl.String]
-    return [*ids, "unit"] if table in _TABLES_WITH_UNITS else ids
+    return [*ID_COLUMNS[table], "unit"] if table in _TABLES_WITH_UNITS else ID_COLUMNS[table]
+
+
+def is_extra(table: str, column: str) -> bool:
+    """Whether a column is one that a file may well have for ends of its own.
+
+    Those have no say in where the table is, or in how its other columns are read.
+    """
+    return column in _EXTRAS or column.startswith(COVARIATE) or (column == "sample_size" and table.endswith("_psus"))
 
 
 def number_columns(table: str) -> list[str]:
-    return [column for column, dtype in COLUMNS[table].items() if dtype == pl.Float64]
+    """The table's columns of numbers, without the extras."""
+    return [column for column, dtype in COLUMNS[table].items() if dtype == pl.Float64 and not is_extra(table, column)]
 
 
 def _as_list(value: object) -> object:
-    return value if isinstance(value, list) else [value]
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _known_encoding(name: str) -> str:
@@ -40,6 +51,8 @@ def _known_encoding(name: str) -> str:
 
 _Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 _Names = Annotated[list[_Name], BeforeValidator(_as_list), Field(min_length=1)]
+Value = str | bool | int | float
+_Values = Annotated[list[Value], BeforeValidator(_as_list), Field(min_length=1)]
 _Widths = Annotated[list[Annotated[int, Field(ge=1, le=40)]], BeforeValidator(_as_list)]
 
 
@@ -51,13 +64,15 @@ class _FileSettings(BaseModel):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
         default=None, description='the name of an encoding, such as "utf-8" or "cp1250"'
     )
-    delimiter: Annotated[str, Field(pattern=r'^[^"\r\n ]$')] | None = Field(
+    delimiter: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = Field(
         default=None, description=r'one character, such as ";" or "\t"'
     )
     decimal: Literal[".", ","] | None = Field(default=None, description='"." or ","')
+    ids_from: Literal["codes", "labels"] | None = Field(default=None, description='"codes" or "labels"')
 
 
 class GeneralSettings(_FileSettings):
+    title: str | None = Field(default=None, description="text in quotes")
     ignore: _Names = Field(default=[], description='a list of files or sheets, such as ["crosswalk old.csv"]')
     join_with: str | None = Field(default=None, description='text, such as "/"')
     id_case: Literal["upper", "lower"] | None = Field(default=None, description='"upper" or "lower"')
@@ -72,11 +87,17 @@ class TableSettings(_FileSettings):
     pad: dict[str, _Widths] = Field(
         default={}, description="like { psu = 5 } or { psu = [2, 3] }, with widths up to 40"
     )
+    pad_decimals: dict[str, Annotated[int, Field(ge=1, le=10)]] = Field(default={}, description="like { psu = 2 }")
     header_row: PositiveInt | None = Field(default=None, description="a row's number, without quotes")
     last_row: PositiveInt | None = Field(default=None, description="a row's number, without quotes")
     skip_rows: Annotated[list[PositiveInt], BeforeValidator(_as_list)] = Field(
         default=[], description="a list of row numbers"
     )
+    keep: dict[str, _Values] = Field(default={}, description='like { SUMLEV = "050" } or { State = ["01", "02"] }')
+    drop: dict[str, _Values] = Field(default={}, description='like { FIPS = "*000" } or { State = ["02", "15"] }')
+    values: dict[str, Value] = Field(default={}, description='like { stratum = "all", sample_size = 3 }')
+    fill_down: _Names = Field(default=[], description='a list of columns, such as ["stratum"]')
+    selected_when: _Values = Field(default=[], description='a value or a list of values, such as "1"')
 
 
 @dataclass(frozen=True)
@@ -94,7 +115,6 @@ class Settings:
 
 
 def parse_settings(data: bytes, findings: Findings) -> Settings:
-    """Parse the file, and report every setting that is unknown or has a wrong value."""
     try:
         text = data.decode(marked_encoding(data) or "utf-8")
         document = tomllib.loads(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
@@ -103,7 +123,11 @@ def parse_settings(data: bytes, findings: Findings) -> Settings:
     except (ValueError, RecursionError) as error:
         hint = "Put text in straight quotes, and write paths with / rather than \\."
         raise UnreadableError("settings", f"it is not valid TOML: {error}. {hint}") from error
+    return settings_from(document, findings)
 
+
+def settings_from(document: Mapping[str, Any], findings: Findings) -> Settings:
+    """Report every setting that is unknown or has a wrong value."""
     general, _ = _validate(GeneralSettings, {k: v for k, v in document.items() if k not in COLUMNS}, findings)
     tables, unusable = {}, set()
     for table in (key for key in document if key in COLUMNS):
@@ -136,6 +160,8 @@ def _validate(model: type[_Model], values: dict[str, Any], findings: Findings) -
             cause = f"{key} must be {model.model_fields[key].description}."
         elif key in GeneralSettings.model_fields:
             cause = f"{key} applies to all tables. Move it to the top of the file, above the first section."
+        elif key in TableSettings.model_fields:
+            cause = f"{key} applies to one table. Move it below the table's line, such as [initial_psus]."
         else:
             cause = f"{quoted(key)} is not known here.{suggestion(key, known)} The choices are {', '.join(known)}."
         findings.fault("settings", cause)
@@ -156,4 +182,15 @@ def _column_causes(table: str, settings: TableSettings) -> list[str]:
             causes.append(f"pad has {quoted(column)}, but the table's ids are {', '.join(ids)}.")
         elif len(widths) != (parts := len(settings.columns.get(column, [column]))):
             causes.append(f"pad needs one width for each column that {column} is read from, which makes {parts}.")
+    for column in (column for column in settings.pad_decimals if column not in ids):
+        causes.append(f"pad_decimals has {quoted(column)}, but the table's ids are {', '.join(ids)}.")
+    for column, value in settings.values.items():
+        if column not in COLUMNS[table]:
+            causes.append(f"values has {quoted(column)}, but the table's columns are {', '.join(COLUMNS[table])}.")
+        elif column in settings.columns:
+            causes.append(f"{column} is in both columns and values. Keep one.")
+        elif COLUMNS[table][column] == pl.Float64 and any_reading(value) is None:
+            causes.append(f"values must give a number for {column}.")
+    if settings.selected_when and "selected" not in known:
+        causes.append("selected_when marks the initial sample. Move it under [initial_psus].")
     return causes

@@ -4,7 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.readers.sources import Source
+from psu_overlap.readers.sources.places import Source
 
 
 def write_starter(folder: Path) -> list[str]:

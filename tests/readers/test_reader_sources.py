@@ -111,7 +111,7 @@ def test_a_wrong_setting_is_named_with_its_fix(tmp_path, settings, rule, words):
 
 def test_faults_in_settings_files_and_cells_come_together(tmp_path):
     reading = read(tmp_path, "psu,size\na,?\n", "colour = 1", new_psus=None, crosswalk="")
-    assert [fault.rule for fault in reading.faults] == ["settings", "missing_table", "unreadable_number", "empty_file"]
+    assert [fault.rule for fault in reading.faults] == ["settings", "missing_table", "empty_file", "unreadable_number"]
 
 
 def test_a_reading_says_which_tables_lost_rows_and_which_nulls_are_no_blanks(tmp_path):

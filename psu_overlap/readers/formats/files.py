@@ -8,18 +8,21 @@ from pathlib import Path
 
 from psu_overlap.readers.findings import Findings, UnreadableError
 from psu_overlap.readers.formats import limits
-from psu_overlap.readers.formats.datasets import STATISTICAL_FORMATS, read_parquet, read_statistical
-from psu_overlap.readers.formats.decoding import decode, marked_encoding
+from psu_overlap.readers.formats.arrow import Bulk, read_parquet
+from psu_overlap.readers.formats.decoding import decode
 from psu_overlap.readers.formats.delimited import read_delimited
+from psu_overlap.readers.formats.r import R_SUFFIXES, RFile
+from psu_overlap.readers.formats.signatures import SAVE_AS, is_text, true_suffix
+from psu_overlap.readers.formats.statistical import STATISTICAL_FORMATS, read_statistical
 from psu_overlap.readers.formats.workbooks import Workbook, open_workbook
 from psu_overlap.readers.grid import Grid
 
-WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xls"}
+WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xls", *R_SUFFIXES}
 _PARQUET_SUFFIXES = {".parquet", ".pq"}
-_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".psv", ".txt", ".dat"}
-SUFFIXES = {*_TEXT_SUFFIXES, *_PARQUET_SUFFIXES, *WORKBOOK_SUFFIXES, *STATISTICAL_FORMATS}
-UNREAD_SUFFIXES = {".ods", ".xlsb", ".numbers", ".rds", ".rdata", ".json", ".dbf", ".por", ".feather", ".gz", ".zip"}
-SAVE_AS = "Save it as CSV, Excel (.xlsx), Parquet, SAS, Stata or SPSS."
+_BINARY_SUFFIXES = {*_PARQUET_SUFFIXES, *R_SUFFIXES, *STATISTICAL_FORMATS}
+SUFFIXES = {".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", *WORKBOOK_SUFFIXES, *_BINARY_SUFFIXES}
+UNREAD_SUFFIXES = {".ods", ".xlsb", ".numbers", ".json", ".dbf", ".por", ".feather", ".gz", ".zip"}
+_LINES_OF_TEXT = re.compile(rb"[^\x00-\x08\r\n]*[,;\t|][^\x00-\x08\r\n]*[\r\n][^\x00-\x08]*")
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,17 @@ class File:
     checksum: str
     workbook: Workbook | None
 
-    def grid(self, encoding: str | None, delimiter: str | None, names: Collection[str], findings: Findings) -> Grid:
+    def grid(
+        self, encoding: str | None, delimiter: str | None, names: Collection[str], may_be_long: bool, findings: Findings
+    ) -> Grid | Bulk:
         """The cells of a file that is not a workbook."""
         if self.suffix in STATISTICAL_FORMATS:
             return read_statistical(self.data, self.suffix, encoding, findings)
-        if self.suffix in _PARQUET_SUFFIXES or self.data[:4] == self.data[-4:] == b"PAR1":
-            return read_parquet(self.data)
-        is_binary = re.search(rb"[\x01-\x08]", self.data[:2000]) and not marked_encoding(self.data)
-        if is_binary or re.match(rb"(?i)\W*<(\?xml|html|!doctype|table)", self.data[:100]):
-            raise UnreadableError("damaged_file", f"it is damaged, or in a format that is not read. {SAVE_AS}")
-        return read_delimited(decode(self.data, encoding, findings), delimiter, names)
+        if self.suffix in _PARQUET_SUFFIXES:
+            return read_parquet(self.data, may_be_long)
+        if not is_text(self.data):
+            raise UnreadableError("damaged_file", f"it is neither text nor in a format that is read. {SAVE_AS}")
+        return read_delimited(decode(self.data, encoding, findings), delimiter, names, may_be_long)
 
 
 class Files:
@@ -65,7 +69,11 @@ def _open(path: Path) -> File:
         raise UnreadableError("unknown_format", f"{suffix} files are not read. {SAVE_AS}")
     if not data:
         raise UnreadableError("empty_file", "the file is empty. Save or export it again.")
-    return File(suffix, data, hashlib.sha256(data).hexdigest(), open_workbook(data))
+    if suffix in _BINARY_SUFFIXES and _LINES_OF_TEXT.fullmatch(data[:2000]) and not data.startswith(b"HEADER RECORD"):
+        raise UnreadableError("unknown_format", f"it is text, though its name ends in {suffix}. Rename it to .csv.")
+    suffix = true_suffix(data, suffix, may_be_packed=suffix in R_SUFFIXES)
+    workbook = RFile(data) if suffix in R_SUFFIXES else open_workbook(data)
+    return File(suffix, data, hashlib.sha256(data).hexdigest(), workbook)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -19,3 +19,9 @@ FILE_BYTES = Limit(100_000_000, "bytes in a file")
 UNPACKED_BYTES = Limit(250_000_000, "bytes once unpacked")
 ROWS = Limit(500_000, "rows")
 CELLS = Limit(10_000_000, "cells")
+MATRIX_PAIRS = Limit(1_000_000, "pairs in a matrix that are not 0")
+
+BULK_FROM = 20_000
+"""A table of replicates with more rows than this is read in bulk, under limits of its own."""
+BULK_ROWS = Limit(20_000_000, "rows of replicates")
+BULK_CELLS = Limit(80_000_000, "cells of replicates")

@@ -9,29 +9,42 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from psu_overlap.readers.findings import parsing
+from psu_overlap.readers.findings import Findings, UnreadableError, parsing
 from psu_overlap.readers.formats import limits
-from psu_overlap.readers.grid import DATE, Cell, Grid, Row, Unusable, shown_with_zeros, text_cell
+from psu_overlap.readers.formats.number_formats import as_shown
+from psu_overlap.readers.formats.signatures import LOCKED, SAVE_AS
+from psu_overlap.readers.grid import DATE, Cell, Grid, Row, Unusable, text_cell
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAST_EXCEL_ROW = 1_048_576
 _FAR_CELL = "If the table is smaller than that, delete the rows below it and the columns to its right."
 _FORMULA_WITHOUT_RESULT = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
-_NO_RESULT = Unusable("a formula whose result was not saved (open the workbook in Excel and save it)")
+_FORMULA_WITH_ZERO = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*<v>0</v>")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+# A program that cannot calculate writes 0 for each result, and asks for this. A spreadsheet removes it on saving.
+_AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_NO_RESULT = Unusable("a formula that was never calculated (open the workbook in Excel and save it)")
 
 
 class Workbook(ABC):
-    """A workbook's sheets, each read when it is first asked for."""
+    """A file of several named tables."""
 
     sheets: list[str]
+
+    @abstractmethod
+    def grid(self, sheet: str, encoding: str | None = None, findings: Findings | None = None) -> Grid: ...
+
+
+class _Excel(Workbook):
+    """Each sheet is read when it is first asked for."""
 
     def __init__(self) -> None:
         self._grids: dict[str, Grid] = {}
 
-    def grid(self, sheet: str) -> Grid:
+    def grid(self, sheet: str, encoding: str | None = None, findings: Findings | None = None) -> Grid:
         if sheet not in self._grids:
             with _parsing_workbook():
-                self._grids[sheet] = Grid(list(self._filled_rows(sheet)))
+                self._grids[sheet] = Grid(list(self._filled_rows(sheet)), merged=self._merged(sheet))
         return self._grids[sheet]
 
     def _filled_rows(self, sheet: str) -> Iterator[Row]:
@@ -50,6 +63,9 @@ class Workbook(ABC):
     def _cells(self, sheet: str) -> Iterator[list[Cell]]:
         """Every row from the first, empty ones too."""
 
+    @abstractmethod
+    def _merged(self, sheet: str) -> list[tuple[int, int, int]]: ...
+
 
 def open_workbook(data: bytes) -> Workbook | None:
     """The workbook in these bytes, whatever the file is called, or None if they are something else."""
@@ -66,7 +82,7 @@ def _parsing_workbook() -> Iterator[None]:
         yield
 
 
-class _Xlsx(Workbook):
+class _Xlsx(_Excel):
     def __init__(self, data: bytes) -> None:
         super().__init__()
         lacks_results = self._inspect(data)
@@ -76,11 +92,14 @@ class _Xlsx(Workbook):
         self._formulas = load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if lacks_results else None
         self.sheets = [sheet.title for sheet in self._values.worksheets]
 
-    @staticmethod
-    def _inspect(data: bytes) -> bool:
+    def _inspect(self, data: bytes) -> bool:
         """Check the limits before any XML is parsed, and tell whether some formula may have no saved result."""
-        lacks_results = False
+        lacks_results = has_zeros = self._awaits_calculation = False
+        if not zipfile.is_zipfile(io.BytesIO(data)):
+            raise UnreadableError("damaged_file", "it is a workbook whose end is missing. Copy or save it again.")
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if not any(re.search(r"(?i)workbook\d*\.xml$", name) for name in archive.namelist()):
+                raise UnreadableError("unknown_format", f"it is an archive or a document, but no .xlsx file. {SAVE_AS}")
             limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()), _FAR_CELL)
             for member in archive.infolist():
                 if "worksheets/" in member.filename:
@@ -89,16 +108,36 @@ class _Xlsx(Workbook):
                     limits.ROWS.check(xml.count(b"</row>") - 1, _FAR_CELL)
                     limits.CELLS.check(xml.count(b"<c ") + xml.count(b"<c>"), _FAR_CELL)
                     lacks_results = lacks_results or bool(_FORMULA_WITHOUT_RESULT.search(xml))
-        return lacks_results
+                    has_zeros = has_zeros or bool(_FORMULA_WITH_ZERO.search(xml))
+                elif member.filename.endswith("workbook.xml"):
+                    self._awaits_calculation = bool(_AWAITS_CALCULATION.search(archive.read(member)))
+        return lacks_results or (has_zeros and self._awaits_calculation)
 
     def _cells(self, sheet: str) -> Iterator[list[Cell]]:
+        from openpyxl.utils import range_boundaries
+
         formulas = self._stream(self._formulas[sheet]) if self._formulas else None
-        for row in self._stream(self._values[sheet]):
+        arrays: list[tuple[Any, ...]] = []  # Only the first cell of an array formula says that it is one.
+        for number, row in enumerate(self._stream(self._values[sheet]), start=1):
             cells = [None if cell.value is None else self._cell(cell) for cell in row]
             for position, cell in enumerate(next(formulas) if formulas else ()):
-                if cell.data_type == "f" and row[position].value is None and row[position].data_type == "n":
-                    cells[position] = _NO_RESULT
+                if getattr(cell.value, "t", None) == "array":
+                    arrays.append(range_boundaries(cell.value.ref))
+                in_array = any(left <= position + 1 <= right for left, _, right, _ in arrays)
+                if (cell.data_type == "f" or in_array) and row[position].data_type == "n":
+                    result = row[position].value
+                    if result is None or (result == 0 and self._awaits_calculation):
+                        cells[position] = _NO_RESULT
+            arrays = [array for array in arrays if array[3] > number]
             yield cells
+
+    def _merged(self, sheet: str) -> list[tuple[int, int, int]]:
+        from openpyxl.utils import range_boundaries
+
+        worksheet: Any = self._values[sheet]
+        with worksheet._get_source() as stream:  # openpyxl lists merged cells only if it loads every cell at once.
+            ranges: list[Any] = [range_boundaries(cells.decode()) for cells in _MERGED.findall(stream.read())]
+        return [(top, bottom, left - 1) for left, top, _, bottom in ranges if bottom > top]
 
     @staticmethod
     def _stream(sheet: Any) -> Iterator[Any]:
@@ -112,18 +151,27 @@ class _Xlsx(Workbook):
             return Unusable(f"the Excel error {value}")
         if isinstance(value, str):
             return text_cell(value)
-        return _as_shown(value, cell.number_format) if isinstance(value, int | float) else DATE
+        return as_shown(value, cell.number_format) if isinstance(value, int | float) else DATE
 
 
-class _Xls(Workbook):
+class _Xls(_Excel):
     def __init__(self, data: bytes) -> None:
         super().__init__()
         import xlrd
 
-        self._book = xlrd.open_workbook(
-            file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True, formatting_info=True
-        )
+        try:
+            self._book = xlrd.open_workbook(
+                file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True, formatting_info=True
+            )
+        except xlrd.XLRDError as error:
+            if "encrypted" in str(error):
+                raise UnreadableError("unknown_format", LOCKED) from error
+            raise
         self.sheets = self._book.sheet_names()
+
+    def _merged(self, sheet: str) -> list[tuple[int, int, int]]:
+        ranges = self._book.sheet_by_name(sheet).merged_cells
+        return [(top + 1, end, left) for top, end, left, _ in ranges if end > top + 1]
 
     def _cells(self, sheet: str) -> Iterator[list[Cell]]:
         import xlrd
@@ -136,7 +184,7 @@ class _Xls(Workbook):
                 case xlrd.XL_CELL_TEXT:
                     return text_cell(cell.value)
                 case xlrd.XL_CELL_NUMBER:
-                    return _as_shown(cell.value, formats.get(cell.xf_index))
+                    return as_shown(cell.value, formats.get(cell.xf_index))
                 case xlrd.XL_CELL_BOOLEAN:
                     return bool(cell.value)
                 case xlrd.XL_CELL_DATE:
@@ -147,10 +195,3 @@ class _Xls(Workbook):
 
         for row in self._book.sheet_by_name(sheet).get_rows():
             yield [convert(cell) for cell in row]
-
-
-def _as_shown(number: float, number_format: str | None) -> Cell:
-    """Under the format `00000`, the user sees 1001 as 01001."""
-    if number_format and len(number_format) > 1 and not number_format.strip("0"):
-        return shown_with_zeros(number, len(number_format))
-    return number

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from psu_overlap.readers.findings import Findings, listed_rows
 from psu_overlap.readers.grid import Cell, Grid, Row
+from psu_overlap.readers.layout.choices import chosen, filled, report_choice
 from psu_overlap.readers.layout.headers import Header
 from psu_overlap.readers.numerals import any_reading
-from psu_overlap.readers.settings import TableSettings, id_columns, number_columns
+from psu_overlap.readers.settings import TableSettings, id_columns, is_extra, number_columns
 
 _CAPTION = re.compile(r"(?i)(data )?(sources?|(foot)?notes?|nota|font[ei]|fuente|quelle)\s*:")
 _MARKER = re.compile(r"(\*+|#|†|‡|©|\(\w\)|\[\w\]|\d[/)])\s*[^\W\d].* |```$")
@@ -22,6 +23,8 @@ class _Shape:
 
     ids: list[int]
     numbers: list[int]
+    is_one_stratum: bool
+    """Whether the settings give the stratum, so that the ids are those of PSUs alone."""
 
     def has_number(self, row: Row) -> bool:
         return any(any_reading(row.at(position)) is not None for position in self.numbers)
@@ -36,17 +39,30 @@ def data_rows(grid: Grid, header: Header, settings: TableSettings, findings: Fin
         [position for column in columns(findings.table) for position in header.positions.get(column, [])]
         for columns in (id_columns, number_columns)
     )
-    shape, skipped = _Shape(ids, numbers), set(settings.skip_rows)
+    shape, skipped = _Shape(ids, numbers, "stratum" in settings.values), set(settings.skip_rows)
     rows = [row for row in grid.rows if row.number not in skipped and row.number <= (settings.last_row or row.number)]
     if not settings.header_row:
         _report_titles([row for row in rows if row.number < header.row.number], shape, findings)
     rows = [row for row in rows if row.number > header.row.number]
+    if not settings.last_row and not grid.header:
+        rows = _without_footnotes(rows, shape, findings)
+
+    # Totals are known by their blanks, so they are looked for in the rows as written.
+    whole = {row.number: row for row in filled(rows, grid, header, findings)}
+    broken = _broken(rows, header.row, grid.delimiter, findings) if grid.delimiter else {}
+    if header.filters:
+        sound = [row for row in whole.values() if row.number not in broken]
+        choice = zip(sound, chosen(sound, header, settings, findings), strict=True)
+        left_out = {row.number for row, is_chosen in choice if not is_chosen}
+        report_choice(len(rows), len(left_out), findings)
+        rows = [row for row in rows if row.number not in left_out]
     if not settings.last_row:
-        if not grid.header:
-            rows = _without_footnotes(rows, shape, findings)
         rows = _without_totals(rows, shape, findings)
     rows = _without_headers(rows, header, findings)
-    return _aligned(rows, header.row, grid.delimiter, findings) if grid.delimiter else rows
+    for row in rows:
+        if row.number in broken:
+            findings.lose(*broken[row.number], row.number)
+    return [whole[row.number] for row in rows if row.number not in broken]
 
 
 def _report_titles(titles: list[Row], shape: _Shape, findings: Findings) -> None:
@@ -98,7 +114,9 @@ def _without_totals(rows: list[Row], shape: _Shape, findings: Findings) -> list[
         name = row.at(shape.ids[0])
         if name is not None and not _is_total(name):
             continue
-        if len(shape.ids) == 1 and name is not None:  # Nothing but its number tells this row from a stratum's.
+        if (
+            len(shape.ids) == 1 and name is not None and not shape.is_one_stratum
+        ):  # Nothing but its number tells this row from a stratum's.
             is_total = row is rows[-1] and _adds_up(rows, shape)
         elif all(row.at(position) is None or _is_total(row.at(position)) for position in shape.ids):
             is_total = any(map(_is_total, row.cells)) or (row is rows[-1] and _adds_up(rows, shape))
@@ -123,7 +141,9 @@ def _adds_up(rows: list[Row], shape: _Shape) -> bool:
 
 
 def _without_headers(rows: list[Row], header: Header, findings: Findings) -> list[Row]:
-    positions = [position for found in header.positions.values() for position in found]
+    positions = [
+        at for column, found in header.positions.items() if not is_extra(findings.table, column) for at in found
+    ]
     names = [header.row.at(position) for position in positions]
     kept = []
     for row in rows:
@@ -135,26 +155,24 @@ def _without_headers(rows: list[Row], header: Header, findings: Findings) -> lis
     return kept
 
 
-def _aligned(rows: list[Row], header: Row, delimiter: str, findings: Findings) -> list[Row]:
-    """The rows of a text file that have a cell under each name. Extra cells pass if blank in most rows alike."""
+def _broken(rows: list[Row], header: Row, delimiter: str, findings: Findings) -> dict[int, tuple[str, str]]:
+    """The rule and cause for each row of text that lacks a cell under each name. Blanks that most rows add may pass."""
     width = len(header.cells)
     named = max(position for position, cell in enumerate(header.cells) if cell is not None) + 1
     usual = max(Counter(len(row.cells) for row in rows).items(), key=lambda item: (item[1], -item[0]), default=(0,))[0]
-    kept = []
+    broken = {}
     for row in rows:
         count = len(row.cells)
         if any(_holds_rows(cell, delimiter, named) for cell in row.cells if isinstance(cell, str)):
             cause = "a quotation mark opens here and takes in the lines that follow. Close it or remove it."
-            findings.lose("open_quote", cause, row.number)
+            broken[row.number] = "open_quote", cause
         elif count < named or (count > width and (count != usual or any(row.cells[width:]))):
             quote = f"Put quotes around any cell that contains {delimiter!r}."
             fix = quote if count > width else "Add what is missing."
             other = findings.setting("list it in skip_rows")
             cause = f"the header has {named} cells and this row has {count}. {fix} If it is not data, {other}."
-            findings.lose("ragged_row", cause, row.number)
-        else:
-            kept.append(row)
-    return kept
+            broken[row.number] = "ragged_row", cause
+    return broken
 
 
 def _holds_rows(text: str, delimiter: str, width: int) -> bool:

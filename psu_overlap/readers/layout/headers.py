@@ -1,20 +1,26 @@
 """Find a table's header, and in it the position of each column."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from psu_overlap.readers.findings import Findings, UnreadableError, listed, quoted
 from psu_overlap.readers.grid import HEADER_SEARCH_ROWS, Grid, Row, count_names, heading
 from psu_overlap.readers.names import closest, plain, suggestion
-from psu_overlap.readers.settings import TableSettings, id_columns
-from psu_overlap.tables import COLUMNS
+from psu_overlap.readers.settings import TableSettings, id_columns, is_extra
+from psu_overlap.tables import COLUMNS, COVARIATE
 
 # The columns whose absence changes the result without an error: their short forms, and words that hint at them.
 _OPTIONAL = {
     "selected": ({"sel", "select", "selection", "sampled", "insample"}, ("select", "sample")),
     "weight": ({"wt", "wgt"}, ("weight", "wgt")),
     "probability": ({"prob", "probs", "proba"}, ("prob",)),
+    "selection_scheme": ({"selectio", "selectionmethod"}, ("scheme",)),
+    "selection_order": ({"order", "selectio"}, ("sortorder",)),
+    "latitude": ({"lat", "intptlat"}, ()),
+    "longitude": ({"lon", "lng", "long", "intptlon", "intptlong"}, ()),
 }
 _TRANSPORT_NAME_LENGTH = 8
+_OR_MATRIX = " A matrix of pairs needs the PSUs' ids along both edges."
 
 
 @dataclass(frozen=True)
@@ -22,36 +28,67 @@ class Header:
     row: Row
     positions: dict[str, list[int]]
     """Where each of the table's columns is. An id that is joined has several positions."""
+    filters: dict[str, int] = field(default_factory=dict)
+    """Where each column is that `keep` or `drop` names."""
+    fill_down: list[int] = field(default_factory=list)
 
     def name(self, position: int) -> str:
         return heading(self.row.at(position))
 
+    @property
+    def used(self) -> set[int]:
+        return {*self.filters.values(), *self.fill_down}.union(*self.positions.values())
 
-def wanted_names(table: str, settings: TableSettings) -> dict[str, list[str]]:
+
+def _wanted(table: str, settings: TableSettings) -> dict[str, list[str]]:
     """The names under which each of the table's columns is looked for."""
-    taken = {plain(name) for names in (*settings.columns.values(), settings.ignore) for name in names}
+    ignored = {plain(name) for name in settings.ignore}
+    taken = ignored | {plain(name) for names in settings.columns.values() for name in names}
     # A column that was given another meaning loses its own, but an id may also be a part of another id.
     free = [column for column in COLUMNS[table] if column in id_columns(table) or plain(column) not in taken]
-    return {column: [column] for column in free} | settings.columns
+    return {c: [c] for c in free if c not in settings.values or plain(c) not in ignored} | settings.columns
 
 
-def find_header(grid: Grid, settings: TableSettings, findings: Findings) -> Header:
-    wanted = wanted_names(findings.table, settings)
-    row = grid.header or _header_row(grid, [name for names in wanted.values() for name in names], settings, findings)
+def telling_names(table: str, settings: TableSettings) -> list[str]:
+    """The names by which the table's sheet, delimiter and header are known."""
+    wanted = _wanted(table, settings)
+    return [name for column in wanted if not is_extra(table, column) for name in wanted[column]]
+
+
+def find_header(grid: Grid, settings: TableSettings, covariates: Mapping[str, bool], findings: Findings) -> Header:
+    """`covariates` says of each whether it is required."""
+    table, wanted = findings.table, _wanted(findings.table, settings)
+    row = grid.header or _header_row(grid, telling_names(table, settings), settings, findings)
     headings = [heading(cell) for cell in row.cells]
     positions = {}
     for column, names in wanted.items():
-        found = [_position(name, column in settings.columns, headings, grid, findings) for name in names]
+        found = [_position(column, name, column in settings.columns, headings, grid, findings) for name in names]
         if None not in found:
             positions[column] = [position for position in found if position is not None]
+    for column in [column for column in settings.values if column in positions]:
+        fix = f"Remove it from values, or {findings.setting(f'put ignore = [{quoted(column)}]')}."
+        findings.fault("settings", f"values gives {column}, but so does a column of the file. {fix}")
+    for name, is_required in covariates.items():
+        if (position := _covariate(name, is_required, headings, findings)) is not None:
+            positions[COVARIATE + name] = [position]
 
-    used = {position for found in positions.values() for position in found}
+    def named(name: str, setting: str, is_own_first: bool) -> list[int]:
+        own, theirs = positions.get(name, []), _matches(name, headings)
+        found = (own or theirs) if is_own_first else (theirs or own)
+        if not found or (len(found) > 1 and not (is_own_first and own)):
+            cause = f"{_not_one(name, found, headings)} Correct {findings.setting(setting)}."
+            raise UnreadableError("missing_column", cause)
+        return found
+
+    filters = {name: named(name, "keep or drop", False)[0] for name in (*settings.keep, *settings.drop)}
+    header = Header(row, positions, filters, [p for name in settings.fill_down for p in named(name, "fill_down", True)])
     known = {plain(name) for names in (*wanted.values(), settings.ignore) for name in names}
+    used = header.used
     spare = [name for position, name in enumerate(headings) if position not in used and plain(name) not in known]
     for column in _OPTIONAL:
-        if column in COLUMNS[findings.table] and column not in positions and column not in settings.columns:
+        if column in COLUMNS[table] and column not in {*positions, *settings.columns, *settings.values}:
             _report_similar(column, spare, findings)
-    return Header(row, positions)
+    return header
 
 
 def _header_row(grid: Grid, names: list[str], settings: TableSettings, findings: Findings) -> Row:
@@ -65,27 +102,50 @@ def _header_row(grid: Grid, names: list[str], settings: TableSettings, findings:
         where = f"row {settings.header_row}, the header_row, has none" if settings.header_row else "no row has any"
         fix = findings.setting("set columns" + (" or delimiter" if grid.delimiter else ""))
         cause = f"{where} of the column names {listed(map(quoted, names))}. Add a header, or {fix}."
-        raise UnreadableError("no_header", cause)
+        raise UnreadableError("no_header", cause + (_OR_MATRIX if findings.table.endswith("_pairs") else ""))
     return best
 
 
-def _position(name: str, is_named: bool, headings: list[str], grid: Grid, findings: Findings) -> int | None:
+def _matches(name: str, headings: list[str], prefers_exact: bool = True) -> list[int]:
     key = plain(name)
     matches = [position for position, text in enumerate(headings) if text and plain(text) == key]
-    if is_named:
-        matches = [position for position in matches if headings[position] == " ".join(name.split())] or matches
-    elif not matches and grid.header:
-        # SAS transport files cut names short.
+    exact = [position for position in matches if headings[position] == " ".join(name.split())]
+    return exact if exact and prefers_exact else matches
+
+
+def _not_one(name: str, matches: list[int], headings: list[str]) -> str:
+    if matches:
+        return f"columns {' and '.join(str(position + 1) for position in matches)} are each called {quoted(name)}."
+    return f"there is no column {quoted(name)}.{suggestion(name, filter(None, headings))}"
+
+
+def _position(
+    column: str, name: str, is_named: bool, headings: list[str], grid: Grid, findings: Findings
+) -> int | None:
+    matches = _matches(name, headings, prefers_exact=is_named)
+    if not matches and not is_named and grid.header and not name.startswith("selection_"):
+        # SAS transport files cut names short. That leaves nothing to tell the order from the scheme.
         matches = [position for position, text in enumerate(headings) if text.lower() == name[:_TRANSPORT_NAME_LENGTH]]
         if matches:
             findings.note(f"column {quoted(headings[matches[0]])} was read as {name}.")
+    if len(matches) > 1 and not is_named and is_extra(findings.table, column):
+        findings.note(f"{_not_one(name, matches, headings)} None was read. To use one, rename the others.")
+        return None
     if len(matches) > 1:
-        numbers = " and ".join(str(position + 1) for position in matches)
-        findings.fault("repeated_header", f"columns {numbers} are each called {quoted(name)}. Rename all but one.")
+        findings.fault("repeated_header", f"{_not_one(name, matches, headings)} Rename all but one.")
     elif not matches and is_named:
-        cause = f"there is no column {quoted(name)}.{suggestion(name, filter(None, headings))}"
-        findings.fault("missing_column", f"{cause} Correct {findings.setting('columns')}.")
+        findings.fault("missing_column", f"{_not_one(name, [], headings)} Correct {findings.setting('columns')}.")
     return matches[0] if matches else None
+
+
+def _covariate(name: str, is_required: bool, headings: list[str], findings: Findings) -> int | None:
+    if len(matches := _matches(name, headings)) == 1:
+        return matches[0]
+    if is_required:
+        findings.fault("missing_column", f"{_not_one(name, matches, headings)} A covariate names one of its columns.")
+    else:
+        findings.note(f"{_not_one(name, matches, headings)} That covariate is left out.")
+    return None
 
 
 def _report_similar(column: str, spare: list[str], findings: Findings) -> None:
@@ -94,8 +154,9 @@ def _report_similar(column: str, spare: list[str], findings: Findings) -> None:
     for name in spare:
         key = plain(name)
         use = findings.setting(f"put {column} = {quoted(name)} in columns")
-        if key in short_forms or closest(name, [column]):
+        is_near = key in short_forms or closest(name, [column], 0.9 if is_extra(findings.table, column) else 0.8)
+        if is_near and not is_extra(findings.table, column):
             fix = f"If it is that, rename it or {use}. If not, put ignore = [{quoted(name)}] there."
             findings.fault("similar_header", f"column {quoted(name)} is nearly called {column}. {fix}")
-        elif any(word in key for word in words) and key != "samplesize":
+        elif is_near or (any(word in key for word in words) and key != "samplesize"):
             findings.note(f"column {quoted(name)} was not read as {column}. If it is that, {use}.")

@@ -1,4 +1,4 @@
-"""Turn cells into ids, and join the ids that are spread over several columns."""
+"""Turn cells into the texts of ids."""
 
 import math
 import re
@@ -6,14 +6,36 @@ import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 
-from psu_overlap.readers.findings import Findings, quoted
-from psu_overlap.readers.grid import Cell, Unusable
+from psu_overlap.readers.findings import AT_THE_TOP, Findings, quoted
+from psu_overlap.readers.grid import MISSING_WORDS, Cell, Rounded, Unusable, is_missing
 
 _WHOLE = re.compile(r"([0-9]+)(?:[.,]00?)?")
 _EXCEL_TEXT = re.compile(r'="(.*)"')
 _EXCEL_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+_NUMERIC = re.compile(r"[0-9][-0-9.,/ ]*(e\+\d\d)?")
+_WITH_DECIMALS = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
+_ROUNDED = Unusable(
+    "a number that was stored with too few digits for an id, as in single precision, and has lost its last ones",
+    "Make the file again from its source, with the ids as text or in double precision.",
+)
 _SEPARATOR = "-"
 _EXACT_DIGITS = 15
+
+
+def without_missing(cells: list[Cell], title: str, findings: Findings) -> list[Cell]:
+    """Among numbers, NA is a missing value. Among other ids it may be Namibia."""
+    distinct = set(cells)
+    if not (words := sorted(MISSING_WORDS.intersection(distinct))):
+        return cells
+    others = [_id_text(cell) for cell in distinct if cell is not None and not is_missing(cell)]
+    texts = [text for text in others if isinstance(text, str)]
+    if texts and all(map(_NUMERIC.fullmatch, texts)):
+        other = f"If it is an id, put exact_ids = true {AT_THE_TOP}."
+        findings.note(f"{quoted(words[0])} among the numbers of column {title} was read as a blank. {other}")
+        return [None if is_missing(cell) else cell for cell in cells]
+    if words != ["NA"] or not all(len(text) == 2 and text.isalpha() for text in texts):
+        findings.note(f"{quoted(words[0])} in column {title} was read as an id. If it is a missing value, blank it.")
+    return cells
 
 
 def id_texts(cells: Sequence[Cell], title: str, findings: Findings) -> list[str | Unusable | None]:
@@ -39,6 +61,10 @@ def _id_text(cell: Cell) -> str | Unusable | None:
         return (match[1].strip() or None) if (match := _EXCEL_TEXT.fullmatch(text)) else text
     if isinstance(cell, bool):
         return str(cell).upper()
+    if isinstance(cell, Rounded):
+        return _ROUNDED
+    if isinstance(cell, float) and math.isnan(cell):
+        return None
     if isinstance(cell, float) and not abs(cell) < 10**_EXACT_DIGITS:
         return Unusable("a number too long to keep all its digits" if math.isfinite(cell) else str(cell))
     if isinstance(cell, int | float | Decimal):
@@ -50,8 +76,10 @@ def is_digits(text: str) -> bool:
     return text.isascii() and text.isdecimal()
 
 
-def restyled(text: str, width: int, case: str | None) -> str:
-    """Apply the settings `pad` and `id_case`."""
+def restyled(text: str, width: int, places: int, case: str | None) -> str:
+    """Apply the settings `pad`, `pad_decimals` and `id_case`."""
+    if places and (match := _WITH_DECIMALS.fullmatch(text)):
+        return f"{match[1].zfill(width)}.{(match[2] or '').ljust(places, '0')}"
     if is_digits(text):
         return text.zfill(width)
     return text.upper() if case == "upper" else text.lower() if case == "lower" else text

@@ -2,13 +2,15 @@
 
 import math
 from collections import defaultdict
-from functools import partial
+from collections.abc import Collection
 from typing import Any
 
 from psu_overlap.readers.findings import Findings, quoted
 from psu_overlap.readers.values.columns import Columns
+from psu_overlap.tables import COVARIATE
 
 _SHARED = ("stratum", "probability", "weight", "selected")
+_SELECTION = ("selection_order", "selection_scheme", "sample_size")
 
 
 def check_units(columns: Columns, findings: Findings) -> None:
@@ -23,7 +25,7 @@ def check_units(columns: Columns, findings: Findings) -> None:
             findings.fault("repeated_unit", cause, row, columns.label(index))
 
 
-def merge_units(units: Columns, findings: Findings) -> Columns:
+def merge_units(units: Columns, declared: Collection[str], findings: Findings) -> Columns:
     """One row for each PSU, numbered as its first unit."""
     members: dict[str | int, list[int]] = defaultdict(list)
     for index, psu in enumerate(units.values["psu"]):
@@ -32,9 +34,17 @@ def merge_units(units: Columns, findings: Findings) -> Columns:
 
     merged = Columns([units.rows[group[0]] for group in groups], parts=units.parts)
     merged.values["psu"] = [units.values["psu"][group[0]] for group in groups]
-    for column in _SHARED:
-        if column in units.values:
+    for column, values in units.values.items():
+        if column in _SHARED or (column in _SELECTION and column in declared):
             merged.values[column] = [_shared_value(units, column, group, findings) for group in groups]
+        elif column in _SELECTION:
+            found = [{values[index] for index in group} for group in groups]
+            merged.values[column] = [next(iter(each)) if len(each) == 1 else None for each in found]
+            if any(len(each) > 1 for each in found):
+                findings.note(f"{column} differs between the units of some PSUs, and was taken as blank for those.")
+        elif column.startswith(COVARIATE):
+            merged.values[column] = [_total(units, column, group, findings) for group in groups]
+    _name_and_place(units, groups, merged)
     if "decimals" in units.values:
         decimals = units.values["decimals"]
         merged.values["decimals"] = [
@@ -45,9 +55,30 @@ def merge_units(units: Columns, findings: Findings) -> Columns:
         merged.values["size"] = [_total_size(units, group, size_findings) for group in groups]
     for column, values in merged.values.items():
         for row, group, value in zip(merged.rows, groups, values, strict=True):
-            if value is None and (column == "size" or (column, units.rows[group[0]]) in units.unreadable):
+            if value is None and (
+                column == "size" or column.startswith(COVARIATE) or (column, units.rows[group[0]]) in units.unreadable
+            ):
                 merged.unreadable.add((column, row))
     return merged
+
+
+def _name_and_place(units: Columns, groups: list[list[int]], merged: Columns) -> None:
+    """A PSU is named after its largest units, and lies where the largest one does."""
+    if not units.values.keys() & {"name", "latitude", "longitude"}:
+        return
+    blank = [None] * len(units.rows)
+    sizes, names, latitudes, longitudes = (
+        units.values.get(c, blank) for c in ("size", "name", "latitude", "longitude")
+    )
+    ranked = [sorted(group, key=lambda at: (-(sizes[at] or 0), units.values["unit"][at] or "")) for group in groups]
+    if names is not blank:
+        distinct = (list(dict.fromkeys(names[index] for index in group if names[index])) for group in ranked)
+        merged.values["name"] = [
+            "; ".join(each[:3]) + (f" and {len(each) - 3:,} more" if each[3:] else "") or None for each in distinct
+        ]
+    placed = [next((i for i in group if None not in (latitudes[i], longitudes[i])), group[0]) for group in ranked]
+    for column in units.values.keys() & {"latitude", "longitude"}:
+        merged.values[column] = [units.values[column][index] for index in placed]
 
 
 def _shared_value(units: Columns, column: str, group: list[int], findings: Findings) -> Any:
@@ -58,7 +89,7 @@ def _shared_value(units: Columns, column: str, group: list[int], findings: Findi
             here, there = ("blank" if values[each] is None else quoted(str(values[each])) for each in (index, first))
             fix = "Give all units of a PSU the PSU's own value."
             cause = f"{column} is {here} here and {there} in row {units.rows[first]}. {fix}"
-            report = partial(findings.fault, is_confidential=True) if column == "selected" else findings.lose
+            report = findings.in_column(column).fault if column == "selected" else findings.in_column(column).lose
             report("units_disagree", cause, units.rows[index], units.label(index))
             break
     return values[first]
@@ -72,11 +103,14 @@ def _total_size(units: Columns, group: list[int], findings: Findings) -> float |
         if (size is None or size < 0) and ("size", row) not in units.unreadable:
             cause = f"this unit's size is {'blank' if size is None else 'negative'}. Enter a size of 0 or more."
             findings.fault("unit_size", cause, row, units.label(index))
-    if any(size is None or size < 0 for size in sizes):
-        return None
+    return None if any(size is not None and size < 0 for size in sizes) else _total(units, "size", group, findings)
+
+
+def _total(units: Columns, column: str, group: list[int], findings: Findings) -> float | None:
+    amounts = [units.values[column][index] for index in group]
     try:
-        return math.fsum(sizes)
+        return None if None in amounts else math.fsum(amounts)
     except OverflowError:
-        cause = "the sizes of this PSU's units are too large to add up. Scale all sizes down."
+        cause = f"the {column.removeprefix(COVARIATE)} of this PSU's units is too large to add up. Scale it all down."
         findings.fault("unit_size", cause, units.rows[group[0]], units.label(group[0]))
         return None

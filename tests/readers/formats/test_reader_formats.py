@@ -7,9 +7,12 @@ import zipfile
 from decimal import Decimal
 
 import openpyxl
+import pandas
 import polars as pl
+import pyarrow.parquet
 import pyreadstat
 import pytest
+import xlsxwriter
 import xlwt
 from reader_samples import EXPECTED, HEADER, ROWS, as_text, column, has_note, only_fault, read, rules, save, values
 
@@ -192,3 +195,84 @@ def test_reading_text_imports_no_heavy_library(tmp_path):
         "assert not {'openpyxl', 'xlrd', 'pyreadstat', 'prefect', 'great_expectations'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+
+
+def test_a_formula_that_was_never_calculated_is_not_0(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "initial_psus.xlsx") as book:
+        book.add_worksheet().write_row(0, 0, ["psu", "size"])
+        book.worksheets()[0].write_row(1, 0, ["a", "=1-1"])
+    assert "never calculated" in only_fault(read(tmp_path), "unreadable_number").cause
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:  # As a spreadsheet leaves it, once it has calculated.
+        for name, part in parts.items():
+            archive.writestr(name, part.replace(b' fullCalcOnLoad="1"', b""))
+    assert values(read(tmp_path)) == [("a", 0)]
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "csv"])
+def test_an_escaped_carriage_return_is_no_part_of_an_id(tmp_path, suffix):
+    save(tmp_path / f"initial_psus.{suffix}", ["psu_x000D_", "size"], [["a_x000D_", "5_x000D_\n"]])
+    assert values(read(tmp_path)) == [("a", 5)]
+
+
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_text_may_have_any_encoding(tmp_path, encoding):
+    table, path = pyarrow.table({"psu": ["a1", "a2"]}), tmp_path / "initial_psus.parquet"
+    pyarrow.parquet.write_table(table, path, use_dictionary=False, column_encoding={"psu": encoding})
+    assert values(read(tmp_path)) == [("a1",), ("a2",)]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "write", "code"),
+    [
+        ("xpt", pyreadstat.write_xport, "DATE9."),
+        ("sav", pyreadstat.write_sav, "DATE11"),
+        ("dta", pyreadstat.write_dta, "%td"),
+    ],
+)
+def test_a_date_matters_only_in_a_column_that_is_used(tmp_path, suffix, write, code):
+    frame = pl.DataFrame({"psu": ["a"], "day": [9e13]})
+    write(frame, tmp_path / f"initial_psus.{suffix}", variable_format={"day": code})
+    assert values(read(tmp_path)) == [("a",)]
+    assert (
+        "a date"
+        in only_fault(read(tmp_path, None, '[initial_psus]\ncolumns = { size = "day" }'), "unreadable_number").cause
+    )
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata_takes_an_encoding_by_its_usual_name(tmp_path, version):
+    pandas.DataFrame({"psu": ["Süd"]}).to_stata(tmp_path / "initial_psus.dta", version=version, write_index=False)
+    assert values(read(tmp_path, None, 'encoding = "latin-1"')) == [("Süd",)]
+
+
+def test_a_sas_file_in_a_rare_character_set_asks_for_the_encoding(tmp_path):
+    save(path := tmp_path / "initial_psus.sas7bdat")
+    data = path.read_bytes()
+    path.write_bytes(data[:70] + b"\xfe" + data[71:])
+    assert "encoding =" in only_fault(read(tmp_path), "encoding").cause
+    assert values(read(tmp_path, None, 'encoding = "utf-8"')) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("suffix", "data", "words"),
+    [
+        ("dta", b"psu,size\na,1\n", "it is text"),
+        ("xpt", b"**COMPRESSED** " * 8, "PROC CPORT"),
+        ("csv", b"\x1f\x8b\x08\0", "compressed"),
+        ("xls", b"<html><table>", "web page"),
+        ("parquet", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+    ],
+)
+def test_a_file_is_not_called_damaged_where_its_cause_is_known(tmp_path, suffix, data, words):
+    (tmp_path / f"initial_psus.{suffix}").write_bytes(data)
+    cause = only_fault(read(tmp_path), "unknown_format").cause
+    assert (words in cause, "damaged" in cause) == (True, False)
+
+
+def test_a_damaged_file_is_refused_with_the_reason_that_its_library_gives(tmp_path):
+    (path := tmp_path / "initial_psus.sav").write_bytes(b"$FL2" + bytes(20))
+    with pytest.raises(pyreadstat.ReadstatError) as reason:
+        pyreadstat.read_sav(path)
+    assert f'"{reason.value}". It may be damaged' in only_fault(read(tmp_path), "damaged_file").cause

@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from reader_samples import column, has_note, only_fault, read, rules, values
+from reader_samples import column, only_fault, read, rules, values
 
 INITIAL = "psu,stratum,size\n01001,01,1\n10001,01,2\n"
 JOINED = '[initial_psus]\ncolumns = { psu = ["a", "b"] }\n'
@@ -140,7 +140,7 @@ State,County,Name,Old PSU,New PSU,Region,Pop 2010,Pop 2020,Drawn
     columns = {{ initial_psu = "Old PSU", new_psu = "New PSU", size = "Pop 2020" }}
     """
     reading = read(tmp_path, None, settings, new_psus=None, counties=counties)
-    assert values(reading) == [("A", "S", 30, True), ("B", "S", 30, False)]
-    assert values(reading, "new_psus") == [("P", "S-01", 11), ("Q", "S-01", 62)]
+    assert values(reading) == [("A", "S", 30, True, "Elm; Ash"), ("B", "S", 30, False, "Fir")]
+    assert values(reading, "new_psus") == [("P", "S-01", 11, "Ash"), ("Q", "S-01", 62, "Oak; Elm")]
     assert values(reading, "crosswalk") == [("A", "P", 11), ("A", "Q", 21), ("B", None, None), (None, "Q", 41)]
-    assert has_note(reading, 'ignored the column "Name".')
+    assert not any("ignored" in note for note in reading.notes)

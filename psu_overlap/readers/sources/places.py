@@ -5,16 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from psu_overlap.readers.findings import SETTINGS_FILE, Findings, UnreadableError, listed, quoted
-from psu_overlap.readers.formats.files import SAVE_AS, SUFFIXES, UNREAD_SUFFIXES, Files
+from psu_overlap.readers.findings import AT_THE_TOP, REPLICATES, Findings, UnreadableError, listed, quoted
+from psu_overlap.readers.formats.files import SUFFIXES, UNREAD_SUFFIXES, Files
+from psu_overlap.readers.formats.r import R_SUFFIXES
+from psu_overlap.readers.formats.signatures import SAVE_AS
 from psu_overlap.readers.formats.workbooks import Workbook
 from psu_overlap.readers.grid import most_names
 from psu_overlap.readers.names import closest, plain, suggestion
 from psu_overlap.readers.settings import Settings
-from psu_overlap.tables import COLUMNS, REQUIRED_TABLES
+from psu_overlap.tables import COLUMNS
 
 _TABLES = {plain(table): table for table in COLUMNS}
-_STEMS = {"psus": "psu", "strata": "strat", "pairs": "pair"}
+_STEMS = {"psus": "psu", "strata": "strat", "pairs": "pair", "replicates": "replicat"}
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,11 @@ class Source:
     sheet: str | None = None
 
     def __str__(self) -> str:
-        return self.path.name if self.sheet is None else f"{self.path.name}, sheet {self.sheet}"
+        return f"{self.path.name}, {'object' if self.is_r else 'sheet'} {self.sheet}" if self.sheet else self.path.name
+
+    @property
+    def is_r(self) -> bool:
+        return self.path.suffix.lower() in R_SUFFIXES
 
     @property
     def name(self) -> str:
@@ -44,16 +50,26 @@ def files_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")) and not path.is_dir())
 
 
-def locate_in_workbook(path: Path, workbook: Workbook, findings: Findings) -> dict[str, Source]:
-    return _assign({}, [Source(path, sheet) for sheet in workbook.sheets], Settings(), findings)
+def locate_in_workbook(
+    path: Path, workbook: Workbook, required: Collection[str], findings: Findings
+) -> dict[str, Source]:
+    return _assign({}, [Source(path, sheet) for sheet in workbook.sheets], Settings(), required, findings)
 
 
-def locate_in_folder(folder: Path, settings: Settings, files: Files, findings: Findings) -> dict[str, Source]:
+def locate_in_folder(
+    folder: Path, settings: Settings, required: Collection[str], files: Files, findings: Findings
+) -> dict[str, Source]:
     """Take the files that the settings name. Look for the rest by name, in the folder and in the workbooks in use."""
-    named = {table: Source(_named_path(folder, own.file)) for table, own in settings.tables.items() if own.file}
+    named = {table: Source(named_path(folder, own.file)) for table, own in settings.tables.items() if own.file}
     in_use = [source.path for source in named.values()]
     candidates = _not_ignored((Source(path) for path in files_in(folder) if path not in in_use), settings)
     in_use += [source.path for source in candidates if source.table and source.table not in named]
+    elsewhere = {source.table for source in candidates if not source.is_r} - {None}
+    in_use = [
+        path
+        for path in in_use
+        if not (Source(path).is_r and Source(path) in candidates and Source(path).table in elsewhere)
+    ]
 
     named_sheets = {plain(own.sheet) for own in settings.tables.values() if own.sheet}
     for path in dict.fromkeys(in_use):
@@ -62,10 +78,10 @@ def locate_in_folder(folder: Path, settings: Settings, files: Files, findings: F
                 sheets = [Source(path, sheet) for sheet in workbook.sheets if plain(sheet) not in named_sheets]
                 own_tables = {Source(path).table, *(table for table in named if named[table].path == path)} - {None}
                 candidates += _not_ignored((s for s in sheets if _resembled(s.name) not in own_tables), settings)
-    return _assign(named, candidates, settings, findings)
+    return _assign(named, candidates, settings, required, findings)
 
 
-def _named_path(folder: Path, name: str) -> Path:
+def named_path(folder: Path, name: str) -> Path:
     """The file as a Windows user would find it: with either slash, and in any letter case."""
     path = folder / name.replace("\\", "/")
     with suppress(OSError):
@@ -81,13 +97,19 @@ def _not_ignored(sources: Iterable[Source], settings: Settings) -> list[Source]:
 
 
 def _assign(
-    named: dict[str, Source], candidates: list[Source], settings: Settings, findings: Findings
+    named: dict[str, Source],
+    candidates: list[Source],
+    settings: Settings,
+    required: Collection[str],
+    findings: Findings,
 ) -> dict[str, Source]:
     located = dict(named)
     resembled = {source: _resembled(source.name) for source in candidates}
     for table in COLUMNS:
         similar = [source for source in candidates if resembled[source] == table]
         exact = [] if table in named else [source for source in similar if source.table]
+        # R's users keep a frame beside the file that they wrote from it.
+        exact = [source for source in exact if not source.is_r] or exact
         is_found = table in named or table in settings.unusable or bool(exact)
         here = findings.about(table, findings.origin)
         if len(exact) > 1:
@@ -96,10 +118,12 @@ def _assign(
         elif exact:
             located[table] = exact[0]
         suspects = [_report_unread(s, is_found, findings.about(table, str(s))) for s in similar if s not in exact]
-        if not is_found and not any(suspects) and (table in REQUIRED_TABLES or table in settings.tables):
+        if not is_found and not any(suspects) and (table in required or table in settings.tables):
             here.fault("missing_table", _missing_cause(candidates, here))
     for source in candidates:
-        if resembled[source] is None and any(word in plain(source.name) for word in ("strata", "pairs", "xwalk")):
+        if resembled[source] is None and any(
+            word in plain(source.name) for word in ("strata", "pairs", "xwalk", "replicates")
+        ):
             findings.about("", str(source)).note(f"it was not read. The tables are called {', '.join(COLUMNS)}.")
     return {table: located[table] for table in COLUMNS if table in located and table not in settings.unusable}
 
@@ -117,7 +141,10 @@ def _report_unread(source: Source, is_found: bool, findings: Findings) -> bool:
     if is_found or (source.sheet is None and suffix not in SUFFIXES | UNREAD_SUFFIXES):
         findings.note(f"it was not read, though its name is like {table}.")
         return False
-    ignore = f"ignore = [{quoted(source.sheet or source.path.name, 255)}] at the top of {SETTINGS_FILE}"
+    if table == REPLICATES and plain(source.name) != plain(table):  # Surveys have replicate weights too.
+        findings.note(f"it was not read. If it is {table}, rename it or {findings.setting('name it')}.")
+        return False
+    ignore = f"ignore = [{quoted(source.sheet or source.path.name, 255)}] {AT_THE_TOP}"
     if suffix in UNREAD_SUFFIXES:
         findings.fault("unknown_format", f"{suffix} files are not read. {SAVE_AS} To do without it, put {ignore}.")
     else:
@@ -143,7 +170,7 @@ def choose_sheet(workbook: Workbook, wanted: str | None, names: Collection[str],
     if not matches and wanted is None:
         if len(sheets) == 1:
             return sheets[0]
-        matches = [sheet for sheet in sheets if most_names(workbook.grid(sheet).rows, names) > 1]
+        matches = [sheet for sheet in sheets if most_names(workbook.grid(sheet).top, names) > 1]
         if len(matches) == 1:
             findings.note(f"{findings.table} was read from sheet {matches[0]}, the only one with its columns.")
     if len(matches) == 1:

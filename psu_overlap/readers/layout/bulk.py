@@ -1,0 +1,64 @@
+"""Read a table of millions of rows, in which the same few ids come again and again.
+
+Only the first row with each id is read cell by cell, as in any other table. The other rows then copy from those.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import polars as pl
+
+from psu_overlap.readers.findings import Findings
+from psu_overlap.readers.formats import limits
+from psu_overlap.readers.formats.arrow import Bulk
+from psu_overlap.readers.grid import Grid
+from psu_overlap.readers.layout.choices import chosen, report_choice
+from psu_overlap.readers.layout.headers import Header
+from psu_overlap.readers.settings import TableSettings
+from psu_overlap.tables import Table
+
+_ROW = pl.col("row")
+
+
+def first_rows(bulk: Bulk, header: Header, settings: TableSettings, findings: Findings) -> tuple[Grid, pl.DataFrame]:
+    """The rows that bring a new id; and for every `row` that is wanted, the first row with its id in each column."""
+    bulk = bulk.filled_down(header.fill_down)
+    keys = pl.DataFrame({str(position): bulk.column(position) for position in header.used})
+    is_wanted = (header.row.number < _ROW) & ~_ROW.is_in(settings.skip_rows) & ((settings.last_row or _ROW) >= _ROW)
+    keys = keys.with_row_index("row", bulk.first_row).cast({"row": pl.Int64})
+    keys = keys.filter(is_wanted, pl.any_horizontal(pl.exclude("row").is_not_null()))
+
+    if header.filters:
+        models = keys.select(_first_with(header.filters.values())).to_series()
+        rows = _grid(bulk, models).rows
+        kept = [
+            row.number for row, is_kept in zip(rows, chosen(rows, header, settings, findings), strict=True) if is_kept
+        ]
+        keys = keys.filter(models.is_in(kept))
+        report_choice(len(models), len(models) - len(keys), findings)
+    copies = keys.select("row", **{column: _first_with(found) for column, found in header.positions.items()})
+    grid = _grid(bulk, pl.concat([copies[column].unique() for column in copies.columns[1:]] or [copies["row"][:1]]))
+    above = [row for row in bulk.head.rows if row.number < bulk.first_row]
+    return replace(grid, rows=above + grid.rows), copies
+
+
+def _first_with(positions: Iterable[int]) -> pl.Expr:
+    return _ROW.first().over(sorted({str(position) for position in positions}))
+
+
+def _grid(bulk: Bulk, rows: pl.Series) -> Grid:
+    numbers = rows.unique().sort()
+    limits.ROWS.check(len(numbers), "That many of its rows bring an id of their own. Check its columns.")
+    return bulk.grid(numbers.to_list())
+
+
+def with_all_rows(table: Table, copies: pl.DataFrame) -> Table:
+    """The whole table, from what was read of its first rows. Those that were skipped, such as footnotes, stay out."""
+    read = table.frame
+    copied = copies.columns[1:]
+    others = copies.filter(*(pl.col(column) != _ROW for column in copied))
+    ids = {c: pl.col(c).replace_strict(read["row"], read[c], default=None, return_dtype=pl.String) for c in copied}
+    constants = {c: pl.lit(read[c].first(), pl.String) for c in read.columns[1:] if c not in copied}
+    frame = pl.concat([read, others.with_columns(**ids, **constants).select(read.columns)]).sort("row")
+    unread = {c: rows | {*others.filter(pl.col(c).is_in(list(rows)))["row"]} for c, rows in table.unread.items()}
+    return replace(table, frame=frame, unread=unread)

@@ -1,0 +1,76 @@
+"""Read pairs that are given as a square matrix, with the ids along both edges."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+
+from psu_overlap.readers.findings import Findings, UnreadableError, quoted
+from psu_overlap.readers.formats import limits
+from psu_overlap.readers.grid import HEADER_SEARCH_ROWS, Cell, Grid, Row, heading, is_missing, label_of
+from psu_overlap.readers.names import plain
+from psu_overlap.readers.numerals import any_reading
+from psu_overlap.readers.settings import TableSettings
+
+
+def as_pairs(grid: Grid, settings: TableSettings, findings: Findings) -> Grid | None:
+    """A row for each cell that says something, numbered as the matrix's row. None if the grid is no such matrix."""
+    first, last = settings.header_row or 0, settings.last_row or math.inf
+    rows = [row for row in grid.rows if first <= row.number <= last and row.number not in settings.skip_rows]
+    rows = [grid.header, *rows] if grid.header else rows
+    for start, top in enumerate(rows[:HEADER_SEARCH_ROWS]):
+        body = [row for row in rows[start + 1 :] if len(row.cells) - row.cells.count(None) > 1 or _names(top, row)]
+        if positions := _positions(top, body, grid.delimiter is not None):
+            findings.note(f"it was read as a matrix of {len(body):,} PSUs. Its diagonal is not used.")
+            return Grid(_pairs(body, *positions), Row(0, ["psu_a", "psu_b", "probability"]), grid.delimiter)
+    return None
+
+
+def _edge(row: Row) -> int:
+    return next(position for position, cell in enumerate(row.cells) if cell is not None)
+
+
+def _names(top: Row, row: Row) -> bool:
+    return heading(row.cells[_edge(row)]) in map(heading, top.cells)
+
+
+def _loosely(name: str) -> str:
+    """R makes X01001 of the heading 01001, and South.3 of South-3. A spreadsheet drops zeros on one edge only."""
+    return plain(name).removeprefix("x").lstrip("0")
+
+
+def _positions(top: Row, body: list[Row], is_text: bool) -> tuple[int, list[int]] | None:
+    """Where the rows' ids are, and where the column of each row's PSU is."""
+    if len(body) < 2:
+        return None
+    edge = _edge(body[0])
+    has_no_corner = is_text and all(len(row.cells) == len(top.cells) + 1 for row in body) and top.cells[0] is not None
+    names = {at: heading(cell) for at, cell in enumerate(top.cells, has_no_corner) if at > edge and cell is not None}
+    ids = [heading(label_of(row.at(edge))) for row in body]
+    for key in (str, _loosely):
+        places = {key(name): position for position, name in names.items()}
+        if len(places) == len(names) == len(ids) and places.keys() == set(map(key, ids)):
+            if odd := [row.number for row in body if any(row.cells[max(names) + 1 :])]:
+                raise UnreadableError("ragged_row", "this row of the matrix has more cells than it has PSUs.", odd[0])
+            return edge, [places[key(name)] for name in ids]
+    across, down = set(names.values()), set(ids)
+    if len(across & down) > max(len(across), len(down)) / 2:
+        odd_ids = sorted(across ^ down)
+        problem = f"{quoted(odd_ids[0])} is on one edge only" if odd_ids else "an id is repeated"
+        raise UnreadableError("not_square", f"it looks like a matrix, but {problem}. Give both edges the same ids.")
+    return None
+
+
+def _pairs(body: list[Row], edge: int, positions: Sequence[int]) -> list[Row]:
+    cells = [[None if is_missing(cell) else cell for cell in map(row.at, positions)] for row in body]
+    is_zero: dict[Cell, bool] = {cell: cell is None or any_reading(cell) == 0 for row in cells for cell in set(row)}
+    places = [(a, b) for a, b in combinations(range(len(body)), 2) if not is_zero[cells[a][b]] & is_zero[cells[b][a]]]
+    limits.MATRIX_PAIRS.check(len(places), "Set the cells of two PSUs in different strata to 0.")
+    # A triangle that is 0 throughout was only left empty.
+    triangles = [
+        half for half in (places, [(b, a) for a, b in places]) if not all(is_zero[cells[a][b]] for a, b in half)
+    ]
+    return [
+        Row(body[a].number, (body[a].at(edge), body[b].at(edge), cells[a][b]))
+        for a, b in sorted(place for half in triangles for place in half)
+        if cells[a][b] is not None
+    ]

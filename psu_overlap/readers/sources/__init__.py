@@ -1,0 +1,1 @@
+"""Which file, sheet or frame holds each table."""

@@ -1,0 +1,124 @@
+"""Tell what kind of input was given, and find its settings and its tables."""
+
+import hashlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from psu_overlap.readers.findings import SETTINGS_FILE, Findings, UnreadableError, listed, quoted
+from psu_overlap.readers.formats.files import WORKBOOK_SUFFIXES, Files, read_bytes
+from psu_overlap.readers.formats.frames import is_frame
+from psu_overlap.readers.names import closest, suggestion
+from psu_overlap.readers.settings import Settings, parse_settings, settings_from
+from psu_overlap.readers.sources.places import Source, files_in, locate_in_folder, locate_in_workbook, named_path
+from psu_overlap.tables import COLUMNS
+
+_SETTINGS = "settings"
+
+
+@dataclass(frozen=True)
+class FrameSource:
+    table: str
+    frame: Any
+
+    def __str__(self) -> str:
+        return f"the frame {self.table}"
+
+
+@dataclass(frozen=True)
+class Input:
+    sources: Mapping[str, Source | FrameSource] = field(default_factory=dict)
+    settings: Settings = field(default_factory=Settings)
+    settings_checksum: str | None = None
+
+
+def find_input(source: Path | Mapping[str, Any], required: Collection[str], files: Files, findings: Findings) -> Input:
+    try:
+        if isinstance(source, Mapping):
+            return _in_mapping(source, required, findings)
+        return _at_path(source, required, files, findings)
+    except UnreadableError as error:
+        findings.refuse(error)
+    except OSError as error:
+        findings.fault(
+            "unopenable_file", f"it cannot be opened ({error.strerror}). Check the path and its permissions."
+        )
+    return Input()
+
+
+def _at_path(source: Path, required: Collection[str], files: Files, findings: Findings) -> Input:
+    if not source.exists():
+        raise UnreadableError("missing_file", "there is no such file or folder. Check the path.")
+    is_folder = source.is_dir()
+    if path := _settings_in(source, findings) if is_folder else source if source.suffix.lower() == ".toml" else None:
+        found = _read_settings(path, findings)
+        return Input(locate_in_folder(path.parent, found[0], required, files, findings), *found) if found else Input()
+    if is_folder:
+        return Input(locate_in_folder(source, Settings(), required, files, findings))
+    if (
+        source.suffix.lower() in WORKBOOK_SUFFIXES
+        and (workbook := files.open(source).workbook)
+        and any(workbook.sheets)
+    ):
+        if (source.parent / SETTINGS_FILE).is_file():
+            findings.note(f"the {SETTINGS_FILE} beside it was not used. To use it, give it as the input.")
+        return Input(locate_in_workbook(source, workbook, required, findings))
+    cause = f"this is not a folder, an Excel workbook or a {SETTINGS_FILE}. Give the folder that holds all the tables."
+    raise UnreadableError("unknown_format", cause)
+
+
+def _settings_in(folder: Path, findings: Findings) -> Path | None:
+    paths = files_in(folder)
+    if exact := [path for path in paths if path.name.lower() == SETTINGS_FILE]:
+        if len(exact) > 1:
+            raise UnreadableError("two_sources", f"it holds {listed(path.name for path in exact)}. Keep one.")
+        return exact[0]
+    for path in paths:
+        if ".toml" in path.name.lower() and closest(path.name, [SETTINGS_FILE], cutoff=0.7):
+            findings.about("", path.name).note(f"it was not used. To use it, rename it {SETTINGS_FILE}.")
+    return None
+
+
+def _read_settings(path: Path, findings: Findings) -> tuple[Settings, str] | None:
+    own = findings.about("", path.name)
+    try:
+        data = read_bytes(path)
+        return parse_settings(data, own), hashlib.sha256(data).hexdigest()
+    except UnreadableError as error:
+        own.refuse(error)
+        return None
+
+
+def _in_mapping(given: Mapping[str, Any], required: Collection[str], findings: Findings) -> Input:
+    for key in given:
+        if key not in COLUMNS and key != _SETTINGS:
+            cause = f"{quoted(str(key))} is not a table.{suggestion(str(key), COLUMNS)}"
+            findings.fault("unknown_table", f"{cause} The keys are {', '.join(COLUMNS)} and {_SETTINGS}.")
+    document, folder = given.get(_SETTINGS), Path()
+    found: tuple[Settings, str | None] | None
+    if isinstance(document, str | PathLike):
+        found, folder = _read_settings(Path(document), findings), Path(document).parent
+    elif document is None or isinstance(document, Mapping):
+        found = settings_from(document or {}, findings.about("", _SETTINGS)), None
+    else:
+        raise UnreadableError("settings", f"{_SETTINGS} must be a dict like {SETTINGS_FILE}, or the path of that file.")
+    if not found:
+        return Input()
+
+    sources: dict[str, Source | FrameSource] = {}
+    for table in (table for table in COLUMNS if table not in found[0].unusable):
+        value, file, here = given.get(table), found[0].of(table).file, findings.about(table, findings.origin)
+        if is_frame(value):
+            sources[table] = FrameSource(table, value)
+        elif isinstance(value, str | PathLike):
+            sources[table] = Source(Path(value))
+        elif value is not None:
+            kind = type(value).__name__
+            here.fault("unknown_format", f"{table} is a {kind}. Give a polars or pandas data frame, or a file's path.")
+        elif file:
+            sources[table] = Source(named_path(folder, file))
+        elif table in required or table in found[0].tables:
+            here.fault("missing_table", f"there is no {table}. Add that key, with a data frame or a file's path.")
+    return Input(sources, *found)

@@ -1,0 +1,87 @@
+"""Read the columns that a file may well have for ends of its own: names, places, covariates and how it is drawn.
+
+A bad cell among them is a fault only where the user asked for the column.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import polars as pl
+
+from psu_overlap.readers.findings import Findings, listed_rows
+from psu_overlap.readers.grid import Cell, Unusable, heading, is_missing, label_of
+from psu_overlap.readers.numerals import DecimalMarks
+from psu_overlap.readers.settings import is_extra
+from psu_overlap.readers.values.columns import Cells, Columns, shown
+from psu_overlap.readers.values.numbers import number_cells, read_column
+from psu_overlap.tables import COLUMNS, COVARIATE
+
+_FOR_PEOPLE = ("name", "latitude", "longitude")
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_DEGREES = {"latitude": (-90, 90), "longitude": (-180, 360)}
+
+
+def read_extras(cells: Cells, columns: Columns, marks: DecimalMarks, required: Collection[str]) -> None:
+    table = cells.findings.table
+    for column in dict.fromkeys([*COLUMNS[table], *cells.header.positions]):
+        if column not in cells or not is_extra(table, column):
+            continue
+        is_strict = column in required or (column in cells.declared and column not in _FOR_PEOPLE)
+        # What would be a fault goes to findings that nobody reads.
+        own = (
+            cells
+            if is_strict
+            else replace(cells, findings=Findings(table, cells.findings.origin, notes=cells.findings.notes))
+        )
+        if COLUMNS[table].get(column) == pl.String:
+            _read_words(own, columns, column)
+        else:
+            _read_amounts(own, columns, column, marks)
+        if not is_strict and (rows := sorted(row for name, row in columns.unreadable if name == column)):
+            columns.unreadable -= {(column, row) for row in rows}
+            _note_unread(cells, columns, column, rows)
+
+
+def _read_words(cells: Cells, columns: Columns, column: str) -> None:
+    own = [label_of(cell) for cell in cells.of(column)]
+    for index, cell in enumerate(own):
+        if isinstance(cell, Unusable):
+            cause = f"column {cells.title(column)} holds {shown(cell)}. Enter it as text."
+            cells.report(columns, column, index, "unreadable_text", cause)
+    columns.values[column] = [None if is_missing(cell) else _printable(cell) or None for cell in own]
+
+
+def _printable(cell: Cell) -> str:
+    return _CONTROLS.sub("", heading(cell))
+
+
+def _read_amounts(cells: Cells, columns: Columns, column: str, marks: DecimalMarks) -> None:
+    own = [None if is_missing(cell) else cell for cell in number_cells(cells, column)]
+    read_column(cells, columns, column, own, marks.beside(column, own))
+    values = columns.values[column]
+    if column.startswith(COVARIATE):
+        for index in (index for index, cell in enumerate(own) if cell is None):
+            cause = f"the covariate {cells.title(column)} is blank. Enter the PSU's total, or 0."
+            cells.report(columns, column, index, "blank_covariate", cause)
+    elif column in _DEGREES:
+        low, high = _DEGREES[column]
+        for index, value in enumerate(values):
+            if value is not None and not low <= value <= high:
+                values[index] = None
+                columns.unreadable.add((column, columns.rows[index]))
+            elif value is not None and value > 180:
+                values[index] = value - 360
+
+
+def _note_unread(cells: Cells, columns: Columns, column: str, rows: list[int]) -> None:
+    # An office may fill such a column in for its sample only, so the rows of the initial frame are not named.
+    where = "in places" if cells.findings.table == "initial_psus" else f"in {listed_rows(rows)}"
+    wanted = "text" if COLUMNS[cells.findings.table].get(column) == pl.String else "a clear number"
+    outcome = "Those cells were taken as blank."
+    if column.startswith(COVARIATE):
+        del columns.values[column]
+        outcome = "That covariate is left out."
+    elif column in _DEGREES:
+        wanted = f"a {column} in degrees"
+    cells.findings.note(f"column {cells.title(column)} is not {wanted} {where}. {outcome}")

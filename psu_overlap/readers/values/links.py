@@ -1,0 +1,144 @@
+"""Which columns name the same things, and whether they are linked by their codes or by what is shown for those.
+
+Stata's `encode` numbers the ids afresh in each file, so that equal codes need not be the same PSU. Codes stay the ids
+unless the other columns speak against them.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+from psu_overlap.readers.findings import AT_THE_TOP, REPLICATES, quoted
+from psu_overlap.readers.grid import Coded, Form
+from psu_overlap.readers.settings import id_columns
+from psu_overlap.readers.values.columns import Cells
+from psu_overlap.readers.values.id_columns import ids_as
+from psu_overlap.tables import DESIGNS
+
+INITIAL_IDS = ("initial_psus", "psu")
+_Verdict = Literal["codes", "labels", "unclear"] | None
+
+
+def groups(has_crosswalk: bool) -> Iterator[list[tuple[str, str]]]:
+    """The tables and columns that name the same things."""
+    initial, new = (
+        [(f"{d}_psus", "psu"), ("crosswalk", f"{d}_psu"), (f"{d}_pairs", "psu_a"), (f"{d}_pairs", "psu_b")]
+        for d in DESIGNS
+    )
+    replicates = [(REPLICATES, "psu")]
+    yield from (initial + replicates, new) if has_crosswalk else (initial + new + replicates,)
+    for design in DESIGNS:
+        yield [(f"{design}_psus", "stratum"), (f"{design}_strata", "stratum")]
+
+
+@dataclass(frozen=True)
+class _Coded:
+    """A column in which numbers are shown as something else."""
+
+    cells: Cells
+    column: str
+    kinds: set[str]
+    labels: dict[str, str]
+    """What is shown for each code."""
+
+    @classmethod
+    def of(cls, cells: Cells, column: str, kinds: set[str]) -> "_Coded":
+        pairs = zip(ids_as(cells, column, "codes"), ids_as(cells, column, "labels"), strict=True)
+        return cls(cells, column, kinds, {code: label for code, label in pairs if code and label})
+
+    @property
+    def codes(self) -> dict[str, str]:
+        """The code of each label that has only one."""
+        counts = Counter(self.labels.values())
+        return {label: code for code, label in self.labels.items() if counts[label] == 1}
+
+    @property
+    def title(self) -> str:
+        return self.cells.title(self.column, -1)
+
+
+def choose_forms(
+    tables: Mapping[str, Cells], has_crosswalk: bool, initial_ids: Collection[str]
+) -> dict[str, dict[str, Form]]:
+    """The form in which each table's id columns are read."""
+    forms: dict[str, dict[str, Form]] = defaultdict(dict)
+    for table, cells in tables.items():
+        forms[table] = dict.fromkeys(id_columns(table), cells.settings.ids_from or "codes")
+    for group in groups(has_crosswalk):
+        kinds = {(t, c): _kinds(tables[t], c) for t, c in group if t in tables and c in tables[t]}
+        if not any(kinds.values()):
+            continue
+        fixed = {*initial_ids} if INITIAL_IDS in group else set()
+        for (table, column), own in kinds.items():
+            if not own:
+                fixed.update(filter(None, ids_as(tables[table], column, forms[table][column])))
+        coded = [_Coded.of(tables[table], column, own) for (table, column), own in kinds.items() if own]
+        labelled = [each for each in coded if each.kinds != {"format"}]
+        for each in coded:
+            if each.kinds == {"format"}:
+                form = _best_format(each, fixed.union(*({*other.labels} for other in labelled)))
+                forms[each.cells.findings.table][each.column] = form
+                fixed.update(filter(None, ids_as(each.cells, each.column, form)))
+        if _are_linked_by_label(labelled, fixed):
+            for each in labelled:
+                forms[each.cells.findings.table][each.column] = "labels"
+    return forms
+
+
+def _kinds(cells: Cells, column: str) -> set[str]:
+    """The kinds of code in a column whose form is open."""
+    parts = () if cells.settings.ids_from else cells.parts(column)
+    return {cell.kind for part in parts for cell in cells.of(column, part) if isinstance(cell, Coded)}
+
+
+def _best_format(coded: _Coded, others: set[str]) -> Form:
+    """The stored number, its digits as shown, or all that is shown: whichever the other tables have most of."""
+    choices: tuple[Form, ...] = ("codes", "digits", "labels")
+    form = max(choices, key=lambda form: len(others.intersection(ids_as(coded.cells, coded.column, form))))
+    if form != "codes":
+        coded.cells.findings.note(f"column {coded.title} was read as its format shows it, as the other tables have it.")
+    return form
+
+
+def _are_linked_by_label(labelled: list[_Coded], fixed: set[str]) -> bool:
+    verdicts = [(each, _against_plain(each, fixed)) for each in labelled]
+    verdicts += [(second, _against_labelled(first, second)) for first, second in combinations(labelled, 2)]
+    found = {verdict for _, verdict in verdicts} - {None}
+    if found == {"labels"} and all(len(each.codes) == len(each.labels) for each in labelled):
+        for each in labelled:
+            each.cells.findings.note(f"column {each.title} was read by its value labels: its codes fit no other table.")
+        return True
+    if found - {"codes"}:
+        each = next(each for each, verdict in verdicts if verdict in ("labels", "unclear"))
+        code, label = next(
+            (pair for pair in each.labels.items() if pair[0] != pair[1]), next(iter(each.labels.items()))
+        )
+        cause = (
+            f"column {each.title} has value labels, such as {quoted(label)} for {code}, and they link it to the other "
+            f'tables differently from its codes. Put ids_from = "labels" or ids_from = "codes" {AT_THE_TOP}.'
+        )
+        each.cells.findings.fault("codes_or_labels", cause)
+    for each, verdict in verdicts:
+        if found == {"codes"} and verdict and "serial" in each.kinds:
+            doubt = "If they were numbered for this file alone, as by encode, they link the wrong rows"
+            each.cells.findings.note(f"column {each.title} was read by its codes, not its value labels. {doubt}.")
+    return False
+
+
+def _against_plain(coded: _Coded, ids: set[str]) -> _Verdict:
+    differing = {code: label for code, label in coded.labels.items() if code != label}
+    by_code, by_label = len(ids.intersection(differing)), len(ids.intersection(differing.values()))
+    if not by_code and not by_label:
+        return None
+    return "codes" if by_code > 2 * by_label else "labels" if by_label > 2 * by_code else "unclear"
+
+
+def _against_labelled(first: _Coded, second: _Coded) -> _Verdict:
+    are_serial = first.kinds == second.kinds == {"serial"}
+    codes, others = first.codes, second.codes
+    if any(others.get(label, code) != code for label, code in codes.items()):
+        return "labels" if are_serial else "unclear"
+    is_relabelled = any(second.labels.get(code, label) != label for code, label in first.labels.items())
+    return "unclear" if is_relabelled and "serial" in first.kinds | second.kinds else None

@@ -1,0 +1,57 @@
+"""Give all of a table's columns their types."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from psu_overlap.readers.findings import Findings, listed_rows
+from psu_overlap.readers.grid import Form
+from psu_overlap.readers.settings import id_columns
+from psu_overlap.readers.values.columns import Cells, Columns
+from psu_overlap.readers.values.extras import read_extras
+from psu_overlap.readers.values.flags import flags, read_selected
+from psu_overlap.readers.values.id_columns import are_first_rows_only, id_cells, read_ids
+from psu_overlap.readers.values.numbers import read_numbers
+from psu_overlap.readers.values.units import check_units, merge_units
+
+
+def read_columns(cells: Cells, forms: Mapping[str, Form], required: Collection[str]) -> Columns:
+    """`forms` has the id columns that are not read by their codes, and `required` the covariates that must be there."""
+    cells = _in_frame(cells) if "unit" in cells else cells
+    columns = cells.blank_columns()
+    for column in id_columns(cells.findings.table):
+        if column in cells:
+            read_ids(cells, columns, column, forms.get(column, "codes"))
+    marks = read_numbers(cells, columns)
+    if "selected" in cells:
+        read_selected(cells, columns)
+    read_extras(cells, columns, marks, required)
+    if cells.findings.table.endswith("_strata") and "sample_size" in cells:  # The rules look for every column.
+        columns.values.setdefault("selection_scheme", [None] * len(columns.rows))
+    if "unit" in cells:
+        check_units(columns, cells.findings)
+        if "psu" in cells:
+            return merge_units(columns, cells.declared, cells.findings)
+    return columns
+
+
+def _in_frame(cells: Cells) -> Cells:
+    """Leave out the units that belong to no PSU of this table: they are in another frame only."""
+    findings = cells.findings
+    names = [column for column in ("psu", "initial_psu", "new_psu") if column in cells]
+    psus = [id_cells(cells, column, -1) for column in names]
+    outside = [index for index, ids in enumerate(zip(*psus, strict=True)) if ids.count(None) == len(ids)]
+    if not outside:
+        return cells
+    rows = listed_rows([cells.rows[index].number for index in outside])
+    note = f"{findings.table} leaves out the units that have no PSU id: {rows}."
+    if are_first_rows_only(psus[0]):
+        fix = findings.setting(f"put fill_down = [{cells.title(names[0], -1)}]")
+        note += f" If they belong to the PSU above them, {fix}."
+    findings.note(note)
+    marks = flags(replace(cells, findings=Findings())) if "selected" in cells else None
+    for index in outside:
+        if marks and marks[index]:
+            cause = "this unit is marked as selected, but has no PSU id. Give the id, or remove the mark."
+            findings.fault("selected_without_psu", cause, cells.rows[index].number, is_confidential=True)
+    skipped = set(outside)
+    return replace(cells, rows=[row for index, row in enumerate(cells.rows) if index not in skipped])
