@@ -15,6 +15,7 @@ _BOTH: dict[str, Any] = {"ignore_row_if": "either_value_is_missing"}
 _EXPECTATIONS: dict[str, Callable[..., Expectation]] = {
     "exists": lambda column: gx.ExpectColumnToExist(column=column),
     "has_rows": lambda: gx.ExpectTableRowCountToBeBetween(min_value=1),
+    "has_no_rows": lambda: gx.ExpectTableRowCountToEqual(value=0),
     "filled": lambda column: gx.ExpectColumnValuesToNotBeNull(column=column),
     "unique": lambda column: gx.ExpectColumnValuesToBeUnique(column=column),
     "unique_together": lambda *key: gx.ExpectCompoundColumnsToBeUnique(column_list=list(key)),

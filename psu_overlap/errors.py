@@ -60,7 +60,7 @@ class InputError(OverlapError):
     def for_logs(self) -> str:
         lines = list(dict.fromkeys(f"  {fault}" for fault in self.faults if not fault.is_confidential))[:50]
         if any(fault.is_confidential for fault in self.faults):
-            lines.append("  The column `selected` is at fault. Its rows are confidential.")
+            lines.append("  Some faults are left out here, because they could reveal which PSUs are in sample.")
         return "\n".join(["The input was refused. `psu-overlap check` lists every fault.", *lines])
 
 

@@ -10,6 +10,10 @@ class Confidential(str):
     """A message whose words, or whose being said at all, could reveal which PSUs are in sample."""
 
 
+class Note(str):
+    """A message that says how something was understood, and that nothing is wrong."""
+
+
 def plural(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 

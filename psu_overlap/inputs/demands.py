@@ -26,7 +26,7 @@ def filled(column: Column, unread: frozenset[int]) -> Demand:
 
 
 def unique(*key: str) -> Demand:
-    is_met = pl.when(pl.col(key[0]).is_not_null()).then(pl.len().over(key) == 1)
+    is_met = pl.when(pl.all_horizontal(pl.col(*key).is_not_null())).then(pl.len().over(key) == 1)
     first_row = pl.col("row").min().over(key).alias("first_row")
     return Demand("unique_together" if key[1:] else "unique", key, is_met, (), pl.col("row") > first_row, (first_row,))
 
@@ -45,6 +45,14 @@ def at_most(column: str, limit: str) -> Demand:
 
 def equal(column: str, other: str) -> Demand:
     return Demand("equal", (other, column), pl.col(column) == pl.col(other))
+
+
+def exists(column: str, is_there: bool) -> Demand:
+    return Demand("exists", (column,), pl.lit(is_there))
+
+
+def first_only(demand: Demand) -> Demand:
+    return demand._replace(is_told=(~demand.is_met).fill_null(False).cum_sum() == 1)
 
 
 def name_of(column: Column) -> str:

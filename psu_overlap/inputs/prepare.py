@@ -6,13 +6,15 @@ from pathlib import Path
 import polars as pl
 
 from psu_overlap.errors import InputError
-from psu_overlap.inputs import notes
 from psu_overlap.inputs.checks import Evidence, gather
 from psu_overlap.inputs.frames import Frames
+from psu_overlap.inputs.inherited import Inherited
 from psu_overlap.inputs.redesign import Redesign
+from psu_overlap.inputs.remarks.assumptions import LIMITS, assumptions
+from psu_overlap.inputs.remarks.warnings import warnings
 from psu_overlap.readers import read_tables
 from psu_overlap.sql import in_memory, query
-from psu_overlap.tables import Reading
+from psu_overlap.tables import COVARIATE, Reading
 
 
 def read_redesign(source: str | PathLike[str]) -> Redesign:
@@ -20,8 +22,8 @@ def read_redesign(source: str | PathLike[str]) -> Redesign:
     return checked_redesign(read_tables(Path(source)))
 
 
-def checked_redesign(reading: Reading) -> Redesign:
-    evidence = gather(reading)
+def checked_redesign(reading: Reading, inherited: Inherited | None = None) -> Redesign:
+    evidence = gather(reading, inherited)
     if faults := evidence.faults():
         raise InputError(faults)
     return prepare(evidence)
@@ -29,28 +31,42 @@ def checked_redesign(reading: Reading) -> Redesign:
 
 def prepare(evidence: Evidence) -> Redesign:
     psus, strata, pairs = [], [], []
+    extras = {name: pl.col(name) for name in ("selection_order", "name")}
+    extras |= {name: pl.when(pl.col(name).is_between(*limits)).then(name) for name, limits in LIMITS.items()}
     for design, workings in evidence.designs.items():
         label = pl.lit(design).alias("design")
         fitted = {"given_probability": pl.col("probability"), "probability": pl.col("fitted")}
         own = {"weight": pl.col("weight").fill_null(1)} if design == "new" else {"is_selected": pl.col("selected")}
-        psus.append(workings.psus.select(label, "stratum", "psu", "size", **fitted, **own))
-        strata.append(workings.strata.select(label, "stratum", "sample_size", "checksum"))
+        psus.append(workings.psus.select(label, "stratum", "psu", "size", **fitted, **own, **extras))
+        strata.append(workings.strata.select(label, "stratum", "sample_size", "checksum", "selection_scheme"))
         pairs.append(workings.pairs.select(label, "stratum", psu_a="low", psu_b="high", **fitted))
     all_psus = pl.concat(psus, how="diagonal").sort("design", "stratum", "psu")
     crosswalk = evidence.crosswalk.drop("row").sort(pl.all())
     intersections = _match(all_psus, crosswalk, "crosswalk" in evidence.reading.tables)
     all_pairs = pl.concat(pairs).sort("design", "stratum", "psu_a", "psu_b")
+    replicates = evidence.replicates.select("replicate", "psu").sort(pl.all())
     return Redesign(
-        Frames(all_psus, pl.concat(strata), all_pairs, crosswalk, intersections),
-        assumptions=tuple(notes.assumptions(evidence, intersections)),
-        warnings=tuple(notes.warnings(evidence, intersections)),
+        Frames(all_psus, pl.concat(strata), all_pairs, crosswalk, intersections, replicates, _covariates(evidence)),
+        assumptions=tuple(assumptions(evidence, intersections)),
+        warnings=tuple(warnings(evidence, intersections)),
     )
+
+
+def _covariates(evidence: Evidence) -> pl.DataFrame:
+    psus = evidence.reading.tables["new_psus"].frame
+    parts = [
+        psus.select(covariate=pl.lit(column.removeprefix(COVARIATE)), psu="psu", value=psus[column])
+        for column in psus.columns
+        if column.startswith(COVARIATE)
+    ]
+    empty = pl.DataFrame(schema={"covariate": pl.String, "psu": pl.String, "value": pl.Float64})
+    return pl.concat([empty, *parts]).sort("covariate", "psu")
 
 
 def _match(psus: pl.DataFrame, crosswalk: pl.DataFrame, has_crosswalk: bool) -> pl.DataFrame:
     """Give each new PSU in turn its best initial PSU that no other in its stratum has taken."""
     with in_memory() as connection:
-        connection.register("psus", psus)
+        connection.register("psus", psus.select("design", "stratum", "psu", "size", "probability"))
         connection.register("crosswalk", crosswalk)
         relation = connection.sql(query("match_candidates"), params={"has_crosswalk": has_crosswalk})
         candidates: pl.DataFrame = relation.pl()

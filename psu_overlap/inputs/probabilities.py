@@ -9,6 +9,8 @@ from psu_overlap.maths.arrays import Floats, Indices
 NOISE = 1e-9
 """A miss this small is floating-point noise, and is mended without a word."""
 LARGEST_MISS = 0.01
+ITERATION_MISS = 1e-5
+"""Programs that find pairs by iteration stop about this far from the answer, however many digits they print."""
 CERTAIN = 1 - 1e-12
 _SINGLE_DIGITS = 9
 
@@ -72,7 +74,7 @@ def fit_pairs(members: Indices, given: Floats, probabilities: Floats) -> Floats 
     """
     inside = probabilities[members]
     is_possible = (inside > 0).all(axis=1) & ((inside == 1).sum(axis=1) == (probabilities == 1).sum())
-    if (given[~is_possible] > NOISE).any() or not given[is_possible].any():
+    if (given[~is_possible] > ITERATION_MISS).any() or not given[is_possible].any():
         return None
     fitted, (a, b), psus = np.where(is_possible, given, 0), members.T, len(probabilities)
     for _ in range(60):

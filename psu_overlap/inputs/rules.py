@@ -9,8 +9,20 @@ from typing import NamedTuple
 
 import polars as pl
 
-from psu_overlap.inputs.demands import Demand, always, at_most, between, equal, filled, name_of, unique
+from psu_overlap.inputs.demands import (
+    Demand,
+    always,
+    at_most,
+    between,
+    equal,
+    exists,
+    filled,
+    first_only,
+    name_of,
+    unique,
+)
 from psu_overlap.inputs.probabilities import NOISE
+from psu_overlap.maths.schemes import ALIASES, SCHEMES
 from psu_overlap.tables import COLUMNS, Reading
 
 FAMILIES = {
@@ -24,7 +36,11 @@ FAMILIES = {
     "sum": "probabilities add up to the sample size",
     "certainty": "certainty PSUs fit the sample size",
     "pair": "pairs agree with their PSUs",
+    "scheme": "each stratum has one selection scheme, which suits it",
+    "order": "systematic selection has its order",
     "selected": "the initial sample is possible under its design",
+    "replicate": "each replicate is possible under the initial design",
+    "earlier": "the initial tables agree with the earlier redesign",
 }
 """What the rules see to, in plain words. A rule's family is its name, or the first word of it."""
 
@@ -40,18 +56,31 @@ class Rule(NamedTuple):
 Rules = Iterable[Rule]
 
 
+def gives_sizes(reading: Reading, design: str) -> bool:
+    """Whether there is a strata table, other than one that is there for its schemes alone."""
+    table = reading.tables.get(f"{design}_strata")
+    return table is not None and ("sample_size" in table.frame or "selection_scheme" not in table.frame)
+
+
 def layout(reading: Reading, table: str, measure: str = "") -> Rules:
-    for column in ["psu", "stratum", measure] if measure else COLUMNS[table]:
+    required = ["psu", "stratum", measure] if measure else list(COLUMNS[table])
+    if table.endswith("strata"):
+        required = ["stratum", "sample_size"] if gives_sizes(reading, table.partition("_")[0]) else ["stratum"]
+    for column in required:
         wanted = "size or probability" if column == measure == "size" else column
         cause = f"there is no column {wanted}. Rename the column, or name it in a redesign.toml."
-        yield Rule("column", Demand("exists", (column,), pl.lit(column in reading.tables[table].frame)), cause)
-    if measure:
+        yield Rule("column", exists(column, column in reading.tables[table].frame), cause)
+    if measure or table == "initial_replicates":
         yield Rule("rows", Demand("has_rows", (), pl.len() > 0), "the table has no rows.")
 
 
-def psu_rows(reading: Reading, design: str, measure: str) -> Rules:
+def psu_rows(reading: Reading, design: str, psus: pl.DataFrame, measure: str) -> Rules:
     yield from _filled(reading, f"{design}_psus", "psu", "stratum", measure)
-    yield _repeated("PSU", "psu", hint=" If each row is a part of a PSU, set `unit` in a redesign.toml.")
+    hint = " If each row is a part of a PSU, set `unit` in a redesign.toml."
+    if not psus.select("stratum", "psu").drop_nulls().is_duplicated().any():
+        setting = 'columns = {{ psu = ["stratum", "psu"] }}'
+        hint = f" If PSUs are numbered within strata, set {setting} under [{design}_psus] in redesign.toml."
+    yield _repeated("PSU", "psu", hint=hint)
     yield in_range(measure)
 
 
@@ -59,6 +88,20 @@ def strata_rows(reading: Reading, design: str, psus: pl.DataFrame) -> Rules:
     yield from _filled(reading, f"{design}_strata", "stratum", "sample_size")
     yield _repeated("stratum", "stratum")
     yield _known(reading, design, "stratum", psus["stratum"], f"no PSU in {design}_psus is in this stratum.")
+    if gives_sizes(reading, design):
+        yield from _whole_sample_size()
+
+
+def sample_size_in_psus(reading: Reading, design: str) -> Rules:
+    yield from _filled(reading, f"{design}_psus", "sample_size")
+    yield from _whole_sample_size()
+    first = pl.col("sample_size").drop_nulls().first().over("stratum").alias("first_size")
+    demand = always((pl.col("sample_size") == first).alias("is_sample_size_shared"))._replace(figures=(first,))
+    cause = "the sample size is {sample_size:.16g}, but {first_size:.16g} in an earlier row of stratum {stratum}."
+    yield Rule("sample_size", demand, cause)
+
+
+def _whole_sample_size() -> Rules:
     for demand in between("sample_size", 1), always((pl.col("sample_size") % 1).alias("sample_size_fraction"), 0):
         yield Rule("range", demand, "the sample size is {sample_size:.16g}, but it must be a whole number, 1 or more.")
 
@@ -75,7 +118,8 @@ def totals(design: str, measure: str) -> Rules:
             "sum",
             at_most("miss", "allowed_miss"),
             "the probabilities add up to {total:.10g}, but the sample size is {sample_size}. "
-            "Is a PSU missing? To have probabilities computed, give a size column instead.",
+            "Is a PSU missing? List them all, in sample or not. To have probabilities computed, give a size column "
+            "instead.",
         )
         is_judged = (pl.col("miss") <= pl.col("allowed_miss")) & (pl.col("sample_size") <= pl.col("drawable"))
         has_room = (pl.col("certain") < pl.col("sample_size")) | (pl.col("miss") <= NOISE)
@@ -89,7 +133,7 @@ def totals(design: str, measure: str) -> Rules:
 
 def pair_rows(reading: Reading, design: str, psus: pl.DataFrame) -> Rules:
     yield from _filled(reading, f"{design}_pairs", "psu_a", "psu_b", "probability")
-    yield _repeated("pair", "low", "high")
+    yield _repeated("pair", "low", "high", hint=" A pair may come once in each order, with the same probability.")
     yield in_range("probability")
     for column in "psu_a", "psu_b":
         yield _known(reading, design, column, psus["psu"], f"PSU {{{column}}} is not in {design}_psus.")
@@ -115,6 +159,46 @@ def pair_fit(design: str) -> Rules:
     yield Rule("pair_fit", always("is_fitted"), cause)
 
 
+def scheme_names(design: str) -> Rules:
+    names = [name for name, scheme in SCHEMES.items() if design == "initial" or scheme.is_for_new]
+    scheme, is_unused = pl.col("scheme"), pl.col("has_pairs").fill_null(False)
+    cause = f'there is no selection_scheme "{{selection_scheme}}". The {design} design can have {", ".join(names)}.'
+    yield Rule("scheme_unknown", always(scheme.is_in(list(SCHEMES)).alias("is_scheme_known")), cause)
+    if design == "new":
+        is_for_new = ~scheme.is_in([name for name in SCHEMES if name not in names]) | is_unused
+        cause = f"{{scheme}} selection can describe an initial sample only. The new design can have {', '.join(names)}."
+        yield Rule("scheme_new", always(is_for_new.alias("is_scheme_for_new")), cause)
+    holds = ~pl.col("written").is_in(list(ALIASES)) | (pl.col("draws").fill_null(0) <= 2) | is_unused
+    yield Rule(
+        "scheme_size",
+        always(holds.alias("is_scheme_for_size")),
+        "{written} is a name for Sampford's design at two PSUs only, but stratum {stratum} leaves {draws} to chance. "
+        "Name the scheme that is used there.",
+    )
+
+
+def one_scheme(design: str) -> Rules:
+    yield Rule(
+        "scheme_same",
+        between("schemes", 0, 1),
+        f"its selection_scheme is given as {{names}}. It must be the same in all of the stratum's rows, and in "
+        f"{design}_strata. A blank beside other rows that are filled is sampford.",
+    )
+
+
+def order_column() -> Rules:
+    cause = "there is no column selection_order. Systematic selection needs each PSU's place in its stratum's list."
+    yield Rule("order_column", exists("selection_order", False), cause)
+
+
+def order_rows(reading: Reading, design: str) -> Rules:
+    unread = reading.tables[f"{design}_psus"].unread.get("selection_order", frozenset())
+    cause = "selection_order is blank, but systematic selection in stratum {stratum} needs it."
+    yield Rule("order_blank", filled("selection_order", unread), cause)
+    cause = "its selection_order, {selection_order:.16g}, ties with row {first_row} in stratum {stratum}."
+    yield Rule("order_tie", unique("stratum", "selection_order"), f"{cause} Systematic selection needs one order.")
+
+
 def selected_psus() -> Rules:
     for name, probability, cause in (
         ("certain", 1, "it is certain to be drawn in stratum {stratum}, but it is not marked as selected."),
@@ -124,12 +208,61 @@ def selected_psus() -> Rules:
         yield Rule(f"selected_{name}", always(mark, bool(probability)), cause, is_confidential=True)
 
 
-def selected_samples(has_pairs: bool) -> Rules:
+def selected_samples(has_pairs: bool, has_schemes: bool) -> Rules:
     cause = "the number of PSUs marked as selected is {selected}, but the sample size is {sample_size}."
-    yield Rule("selected_count", equal("selected", "sample_size"), cause, is_confidential=True)
+    hint = "Sample sizes go in initial_strata, and initial_psus lists every PSU, in sample or not."
+    yield Rule("selected_count", equal("selected", "sample_size"), f"{cause} {hint}", is_confidential=True)
     if has_pairs:
         cause = "the two PSUs marked as selected could not have been drawn together: initial_pairs gives them 0."
         yield Rule("selected_pair", always("is_pair_possible"), cause, is_confidential=True)
+    if has_schemes:
+        cause = (
+            "{selection_scheme} selection could not have drawn the PSUs marked as selected. Are the order and the "
+            "sizes or probabilities exactly those of the draw, and was no PSU substituted?"
+        )
+        yield Rule("selected_scheme", always("is_sample_possible"), cause, is_confidential=True)
+
+
+def replicate_rows(reading: Reading, psus: pl.DataFrame) -> Rules:
+    for rule in (
+        *_filled(reading, "initial_replicates", "replicate", "psu"),
+        _repeated("replicate's PSU", "replicate", "psu"),
+        _known(reading, "initial", "psu", psus["psu"], "PSU {psu} is not in initial_psus."),
+    ):
+        yield rule._replace(is_confidential=True)
+
+
+def replicate_samples() -> Rules:
+    for kind, cause in (
+        ("count", "has {count} of its PSUs, but the sample size is {sample_size}"),
+        ("certain", "lacks one of its certainty PSUs, or has a PSU of probability 0"),
+        ("scheme", "is no sample that {design} could have drawn"),
+    ):
+        cause = f"replicate {{first_{kind}}} {cause} ({{wrong_{kind}:,}} of {{replicates:,}} replicates fail here)."
+        yield Rule(f"replicate_{kind}", always(f"wrong_{kind}", 0), cause, is_confidential=True)
+
+
+def no_replicates(earlier: str) -> Rules:
+    cause = f"replicates cannot be used after {_literal(earlier)}, which itself says how the initial sample was drawn."
+    yield Rule("earlier_replicates", Demand("has_no_rows", (), pl.len() == 0), f"{cause} Leave the table out.")
+
+
+_DIFFERENCES = {
+    "sample_size": "the sample size is {here:.16g}, but {there} in",
+    "psu": "this PSU is not in the new design of",
+    "frame": "this PSU is missing, but it is in the new design of",
+    "stratum": "the stratum is {here}, but {there} in",
+    "probability": "its probability comes to {here:.10g}, but it is {there:.10g} in",
+    "scheme": "the selection_scheme is {here}, but {there} in",
+    "order": "selection_order puts it in place {here} of stratum {stratum}, but it has place {there} in",
+    "pair": "its probability is {here:.10g}, but {there:.10g} in",
+    "selected": "`selected` differs from the draw in",
+}
+
+
+def agreement(what: str, earlier: str) -> Rules:
+    cause = f"{_DIFFERENCES[what]} {_literal(earlier)}. Initial tables must agree with it, and can be left out."
+    yield Rule(f"earlier_{what}", first_only(always("agrees")), cause, is_confidential=what == "selected")
 
 
 def crosswalk_rows(reading: Reading, psus: dict[str, pl.DataFrame]) -> Rules:
@@ -138,7 +271,8 @@ def crosswalk_rows(reading: Reading, psus: dict[str, pl.DataFrame]) -> Rules:
     yield in_range("size")
     for design, frame in psus.items():
         hint = "For territory outside that frame, leave the id blank."
-        cause = f"{design} PSU {{{design}_psu}} is not in {design}_psus. {hint}"
+        home = f"{design}_psus" if f"{design}_psus" in reading.tables else "the earlier redesign's new design"
+        cause = f"{design} PSU {{{design}_psu}} is not in {home}. {hint}"
         yield _known(reading, design, f"{design}_psu", frame["psu"], cause)
 
 
@@ -164,3 +298,7 @@ def _known(reading: Reading, design: str, column: str, ids: pl.Series, cause: st
     is_unread = ids.is_empty() or f"{design}_psus" in reading.incomplete
     is_known = pl.lit(None, pl.Boolean) if is_unread else pl.col(column).is_in(ids.implode())
     return Rule("unknown", always(is_known.alias(f"is_{column}_known")), cause)
+
+
+def _literal(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")

@@ -3,6 +3,8 @@
 Both designs are alike, and most cases damage both, so that one run of the suites tries two designs' expectations.
 """
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from support import write_tables
@@ -28,21 +30,37 @@ class Case(NamedTuple):
     """The end of a table's name, a text in it, and what replaces the text."""
     faults: list[tuple[str, str, int | None, str]]
     """The end of a table's name, the rule, the row, and a part of the message."""
+    tables: Mapping[str, str] = MappingProxyType({})
+    """Tables that join or replace the valid ones."""
 
     def write(self, folder):
-        tables = dict(VALID)
+        tables = {**VALID, **self.tables}
         for ending, old, new in self.edits:
-            for name in _named(ending):
+            for name in self._named(ending):
                 assert tables[name].count(old) == 1
                 tables[name] = tables[name].replace(old, new)
         return write_tables(folder, **tables)
 
     def expected(self):
-        return [(name, *rest) for ending, *rest in self.faults for name in _named(ending)]
+        return [(name, *rest) for ending, *rest in self.faults for name in self._named(ending)]
+
+    def _named(self, ending):
+        return [name for name in {**VALID, **self.tables} if name.endswith(ending)]
 
 
-def _named(ending):
-    return [name for name in VALID if name.endswith(ending)]
+def _with(**columns):
+    """Both tables of PSUs with further columns, each given as its ten cells."""
+    rows = [",".join(row) for row in zip(*([name, *cells.split(",")] for name, cells in columns.items()), strict=True)]
+    lines = {name: VALID[name].replace(" / ", "\n").splitlines() for name in ("initial_psus", "new_psus")}
+    return {name: "\n".join(map(",".join, zip(own, rows, strict=True))) for name, own in lines.items()}
+
+
+def _schemes(text):
+    return dict.fromkeys(["initial_strata", "new_strata"], f"stratum,sample_size,selection_scheme / {text}")
+
+
+_NO_PAIRS = dict.fromkeys(["initial_pairs", "new_pairs"], "psu_a,psu_b,probability")
+_DRAW_THREE = [("psus", "probability", "size"), ("initial_psus", "b,P,0.500,0", "b,P,0.500,1")]
 
 
 CASES = {
@@ -61,7 +79,10 @@ CASES = {
             ("pairs", "column", None, "no column psu_b."),
             ("crosswalk", "column", None, "no column initial_psu."),
             ("crosswalk", "column", None, "no column new_psu."),
+            ("replicates", "column", None, "no column replicate."),
+            ("replicates", "rows", None, "has no rows"),
         ],
+        {"initial_replicates": "x,psu"},
     ),
     "missing columns of numbers": Case(
         [
@@ -75,7 +96,9 @@ CASES = {
             ("strata", "column", None, "column sample_size."),
             ("pairs", "column", None, "no column probability."),
             ("crosswalk", "column", None, "no column size."),
+            ("replicates", "column", None, "no column psu."),
         ],
+        {"initial_replicates": "replicate,x / 1,a"},
     ),
     "no rows": Case(
         [("initial_psus", f" / {_PSUS}", ""), ("new_psus", VALID["new_psus"], "psu,stratum,probability")],
@@ -105,12 +128,12 @@ CASES = {
         [
             ("psus", "j,R,0.700,1", "j,R,0.700,1 / i,Q,0,0"),
             ("strata", "R,1", "R,1 / R,1"),
-            ("pairs", "b,d,0.250", "b,d,0.250 / c,a,0.250"),
+            ("pairs", "b,d,0.250", "b,d,0.250 / a,c,0.250"),
         ],
         [
             ("psus", "repeated", 12, "PSU i: this PSU is repeated: it is in row 10"),
             ("strata", "repeated", 5, "stratum R: this stratum is repeated: it is in row 4"),
-            ("pairs", "repeated", 6, "pair c and a: this pair is repeated: it is in row 2"),
+            ("pairs", "repeated", 6, "pair a and c: this pair is repeated: it is in row 2"),
         ],
     ),
     "values too low": Case(
@@ -211,5 +234,53 @@ CASES = {
                 "stratum R (rows 10-11): the number of PSUs marked as selected is 2",
             ),
         ],
+    ),
+    "schemes that do not suit": Case(
+        _DRAW_THREE,
+        [
+            ("strata", "scheme_size", 2, "durbin is a name for Sampford's design at two PSUs only, but stratum P"),
+            ("strata", "scheme_unknown", 3, 'stratum Q: there is no selection_scheme "pps"'),
+            ("new_strata", "scheme_new", 4, "pareto selection can describe an initial sample only"),
+            ("psus", "scheme_size", 2, "PSU a: brewer is a name"),
+            ("psus", "scheme_unknown", 6, 'PSU e: there is no selection_scheme "unknown"'),
+            ("new_psus", "scheme_new", 10, "PSU i: pareto selection can"),
+            ("new_psus", "scheme_new", 11, "PSU j: pareto selection can"),
+        ],
+        _schemes("P,3,durbin / Q,2,pps / R,1,pareto")
+        | _NO_PAIRS
+        | _with(selection_scheme="brewer,,,,unknown,,,,pareto,pareto"),
+    ),
+    "schemes that differ or lack their order": Case(
+        [],
+        [
+            ("psus", "scheme_same", 10, "stratum R (rows 10-11): its selection_scheme is given as sampford and system"),
+            ("psus", "order_column", None, "there is no column selection_order."),
+        ],
+        _schemes("P,2, / Q,2,systematic / R,1,systematic") | _with(selection_scheme=",,,,,,,,sampford,sampford"),
+    ),
+    "orders": Case(
+        [],
+        [
+            ("psus", "order_blank", 7, "PSU f: selection_order is blank"),
+            ("psus", "order_tie", 11, "PSU j: its selection_order, 5, ties with row 10"),
+            ("initial_psus", "selected_scheme", 2, "systematic selection could not have drawn"),
+            ("replicates", "replicate_count", None, "stratum R: replicate 2 has 0 of its PSUs"),
+            ("replicates", "replicate_certain", None, "stratum Q: replicate 1 lacks one of its certainty PSUs"),
+            ("replicates", "replicate_scheme", None, "stratum P: replicate 2 is no sample"),
+        ],
+        _schemes("P,2,systematic / Q,2,systematic / R,1,systematic")
+        | _NO_PAIRS
+        | _with(selection_order="1,3,2,4,,,2,,5,5")
+        | {"initial_replicates": "replicate,psu / 1,a / 1,b / 1,f / 1,g / 1,i / 2,a / 2,c / 2,e / 2,f"},
+    ),
+    "rows of replicates": Case(
+        [],
+        [
+            ("replicates", "blank", 2, "replicate is blank"),
+            ("replicates", "blank", 3, "psu is blank"),
+            ("replicates", "repeated", 5, "it is in row 4 already"),
+            ("replicates", "unknown", 6, "PSU x is not in initial_psus"),
+        ],
+        {"initial_replicates": "replicate,psu / ,a / 1, / 1,b / 1,b / 1,x"},
     ),
 }

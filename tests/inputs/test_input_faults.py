@@ -33,7 +33,7 @@ def test_faults_about_selected_stay_out_of_the_logs(tmp_path):
     assert "PSU e: it is certain" in str(error)
     assert error.for_logs().splitlines()[1:] == [
         "  crosswalk.csv, row 3, PSUs b and b: the size is -5, but it cannot be negative.",
-        "  The column `selected` is at fault. Its rows are confidential.",
+        "  Some faults are left out here, because they could reveal which PSUs are in sample.",
     ]
 
 

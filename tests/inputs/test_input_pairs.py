@@ -72,3 +72,42 @@ def test_initial_pairs_shape_the_initial_design_only(tmp_path):
     stratum = read(tmp_path, initial_psus=sized(1, 1, 1, 1), initial_pairs=pairs(ab=0.5, cd=0.5)).stratum("S")
     assert sample_probabilities(stratum.initial[0]) == {"ab": 0.5, "cd": 0.5}
     assert stratum.new.sample_count == 6
+
+
+_EXACT = {"ab": 0.1, "ac": 0.15, "ad": 0.25, "bc": 0.25, "bd": 0.15, "cd": 0.1}
+_HALVES = sized(1, 1, 1, 1)
+
+
+def test_pairs_in_both_orders_count_once_where_they_agree(tmp_path):
+    both = _EXACT | {pair[::-1]: p for pair, p in _EXACT.items()}
+    once = read(tmp_path, new_psus=_HALVES, new_pairs=pairs(**_EXACT)).frames.checksum()
+    assert read(tmp_path, new_psus=_HALVES, new_pairs=pairs(**both, aa=0.5)).frames.checksum() == once
+    error = refusal(tmp_path, new_psus=_HALVES, new_pairs=pairs(**both | {"ca": 0.16}, aa=0.4))
+    assert [(fault.rule, fault.row) for fault in error.faults] == [("repeated", 9), ("pair_same", 14)]
+
+
+def test_pairs_from_an_iteration_are_fitted_up_to_a_miss_of_1e_5(tmp_path):
+    redesign = read(tmp_path, new_psus=_HALVES, new_pairs=pairs(**_EXACT | {"ab": 0.1000091234567}))
+    assert _inclusion(_new_pairs(redesign)) == approx([0.5] * 4, abs=1e-14)
+    assert said(redesign.warnings, "pairs were fitted")
+    error = refusal(tmp_path, new_psus=_HALVES, new_pairs=pairs(**_EXACT | {"ab": 0.1000111234567}))
+    assert {fault.rule for fault in error.faults} == {"pair_sum"}
+
+
+def _matrix(ids, cell):
+    return " / ".join([",".join(["psu", *ids]), *(",".join([a, *(str(cell(a, b)) for b in ids)]) for a in ids)])
+
+
+@pytest.mark.parametrize("is_triangle", [False, True])
+def test_matrix_of_a_whole_frame_gives_its_strata_their_pairs(tmp_path, is_triangle):
+    psus = [*_HALVES, *({"psu": psu, "stratum": "T", "size": 1} for psu in "xy")]
+    tables = {"new_psus": psus, "new_strata": "stratum,sample_size / S,2 / T,1"}
+
+    def cell(a, b):
+        pair = "".join(sorted(a + b))
+        return 0 if (is_triangle and a > b) or pair == "xy" else 0.5 if a == b else _EXACT.get(pair, 0.25)
+
+    listed = read(tmp_path, new_pairs=pairs(**_EXACT), **tables).frames.checksum()
+    assert read(tmp_path, new_pairs=_matrix("abcdxy", cell), **tables).frames.checksum() == listed
+    dependent = _matrix("abcdxy", lambda a, b: cell(a, b) * (1.5 if {a, b} == {"a", "x"} else 1))
+    assert [fault.rule for fault in refusal(tmp_path, new_pairs=dependent, **tables).faults] == ["pair_strata"]

@@ -35,7 +35,7 @@ def test_suites_fail_exactly_the_rules_that_are_broken(name):
     failed = [result for result in _results(name) if not result["is_success"]]
     assert {_key(result)[:2] for result in failed} == {fault[:2] for fault in CASES[name].expected()}
     # An expectation that raises an error fails too, but counts nothing.
-    assert all(result["unexpected"] for result in failed if result["rule"] not in ("column", "rows"))
+    assert all(result["unexpected"] for result in failed if result["rule"] not in ("column", "rows", "order_column"))
 
 
 def test_every_expectation_fails_on_some_input():

@@ -1,0 +1,1 @@
+"""What was assumed about a valid input, and what looks wrong with it."""

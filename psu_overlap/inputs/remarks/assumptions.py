@@ -1,0 +1,80 @@
+"""What was assumed about a valid input. A `Note` only says how it was read."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from psu_overlap.inputs import rules
+from psu_overlap.inputs.checks import Evidence
+from psu_overlap.inputs.workings.figures import Workings, has_values
+from psu_overlap.maths.schemes import SCHEMES
+from psu_overlap.tables import DESIGNS
+from psu_overlap.wording import Note, listing, plural
+
+LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
+
+
+def assumptions(evidence: Evidence, intersections: pl.DataFrame) -> Iterator[str]:
+    yield from map(Note, evidence.notes)
+    if evidence.inherited:
+        yield Note(f"The initial design and sample are the new design and the draw of {evidence.inherited.origin}.")
+    for design, workings in evidence.given.items():
+        yield from _design(evidence, design, workings)
+        yield from _schemes(evidence, design, workings.strata)
+    if "crosswalk" not in evidence.reading.tables:
+        yield "There is no crosswalk, so PSUs with the same id are the same PSU."
+    for design, other in DESIGNS, DESIGNS[::-1]:
+        ids = evidence.designs[design].psus["psu"]
+        if alone := ids.filter(~ids.is_in(intersections[f"{design}_psu"].implode())).sort().to_list():
+            yield Note(f"{plural(len(alone), f'{design} PSU')} with no {other} counterpart: {listing(alone)}.")
+    if not has_values(evidence.designs["initial"].psus, "selected"):
+        yield "initial_psus does not give `selected`, so there are plans but no draw."
+    if 0 < (blank := evidence.designs["new"].psus["weight"].null_count()) < len(evidence.designs["new"].psus):
+        yield Note(f"{evidence.origin('new_psus')}: a blank weight counts as 1 ({plural(blank, 'PSU')}).")
+
+
+def usual_size(measure: str) -> str:
+    return "2 (1 where a stratum has one PSU)" if measure == "size" else "the sum of the probabilities"
+
+
+def _design(evidence: Evidence, design: str, workings: Workings) -> Iterator[str]:
+    origin, (measure, psus, strata, _) = evidence.origin(f"{design}_psus"), workings
+    if measure == "size":
+        yield Note(f"{origin}: probabilities are proportional to size, with certainty where one would reach 1.")
+    elif has_values(psus, "size"):
+        yield Note(f"{origin}: the probabilities are used, not the sizes.")
+    if not rules.gives_sizes(evidence.reading, design) and not has_values(strata, "size_from"):
+        lack = f"no sample_size in {design}_strata" if f"{design}_strata" in evidence.reading.tables else None
+        text = f"There is {lack or f'no {design}_strata'}, so each sample size is {usual_size(measure)}."
+        yield text if measure == "size" else Note(text)
+    is_overruled = measure == "probability" or not strata["size_from"].has_nulls()
+    if has_values(psus, "sample_size") and is_overruled and not (strata["size_from"] == "psus").any():
+        giver = f"{design}_strata gives" if has_values(strata, "size_from") else "the probabilities give"
+        yield Note(f"{origin}: its sample_size is not used, because {giver} the sample sizes.")
+    for column, (low, high) in LIMITS.items():
+        if rows := psus.filter(~pl.col(column).is_between(low, high))["row"].cast(pl.String).to_list():
+            where = f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}"
+            yield Note(f"{origin}: a {column} outside {low} to {high} counts as blank, in {where}.")
+
+
+def _schemes(evidence: Evidence, design: str, strata: pl.DataFrame) -> Iterator[str]:
+    def counted(frame: pl.DataFrame) -> str:
+        return plural(len(frame), f"{design} stratum", f"{design} strata")
+
+    if design == "initial" and len(evidence.replicates):
+        count = plural(evidence.replicates["replicate"].n_unique(), "replicate")
+        yield (
+            f"The initial sample is taken to be one more run of the program that made the {count}. "
+            "If it was drawn in any other way, the new sample is biased: make the replicates in that way."
+        )
+        return
+    unlisted = strata.filter(pl.col("is_fitted").is_null(), pl.col("sample_size") < pl.col("drawable"))
+    risk = "If the sample was drawn otherwise, the new one is biased"
+    if len(assumed := unlisted.filter(pl.col("selection_scheme").is_null(), pl.col("sample_size") > 1)):
+        text = f"No pairs are given for {counted(assumed)}: Sampford's design is assumed"
+        text += " (Brewer's and Durbin's at 2 PSUs)."
+        yield f"{text} {risk}: give its selection_scheme." if design == "initial" else Note(text)
+    for name, scheme in SCHEMES.items():
+        if len(named := unlisted.filter(pl.col("selection_scheme") == name)):
+            text = f"Selection is {name} in {counted(named)}{', in selection_order' if scheme.needs_order else ''}."
+            yield f"{text} {risk}: correct its selection_scheme." if design == "initial" else Note(text)
