@@ -1,17 +1,18 @@
 """`run` and `rerun`."""
 
 import contextlib
-import gc
 import signal
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from psu_overlap.cli.progress import progress_bar, waiting
 from psu_overlap.cli.server import Server, prefect_server
-from psu_overlap.environment import given_seed, set_defaults
+from psu_overlap.environment import given_seed, is_utf8, set_defaults
 from psu_overlap.errors import OverlapError, StorageError
+from psu_overlap.methods import default_method
 from psu_overlap.options import DECLARED, Options
 from psu_overlap.store import database
 
@@ -25,8 +26,8 @@ RECORDING_SECONDS = 10
 
 def run(arguments: Namespace) -> int:
     parameters = flow_parameters(arguments)
-    with prefect_server() as server:
-        with _importing():
+    with _started(arguments) as server:
+        with waiting("Starting Prefect"), server.importing():
             import psu_overlap.expectations.runner  # noqa: F401 - while the server starts
             from psu_overlap.flows import overlap_flow
         return _watch(server, lambda: overlap_flow(arguments.source, arguments.db, **parameters))
@@ -35,8 +36,8 @@ def run(arguments: Namespace) -> int:
 def rerun(arguments: Namespace) -> int:
     database.require(arguments.db)
     parameters = flow_parameters(arguments)
-    with prefect_server() as server:
-        with _importing():
+    with _started(arguments) as server:
+        with waiting("Starting Prefect"), server.importing():
             from psu_overlap.flows import rerun_flow
         return _watch(server, lambda: rerun_flow(arguments.db, **parameters))
 
@@ -49,19 +50,36 @@ def flow_parameters(arguments: Namespace) -> dict[str, Any]:
     if "source" in arguments and not (source := arguments.source).exists():
         raise OverlapError(f"There is no input {source}. Give a folder of tables, a workbook or a .toml file.")
     database.require_usable(arguments.db)
+    require_utf8([getattr(arguments, "source", ""), arguments.db, *parameters.values()])
     return parameters
 
 
+def require_utf8(values: Iterable[object]) -> None:
+    for value in values:
+        for text in map(str, value if isinstance(value, list) else [value]):
+            if not is_utf8(text):
+                raise OverlapError(f"Prefect cannot record {text}, as that is not UTF-8. Use another name.")
+
+
 @contextlib.contextmanager
-def _importing() -> Iterator[None]:
+def _started(arguments: Namespace) -> Iterator[Server]:
+    """Start the server, and meanwhile compile what the run's methods need."""
     set_defaults(PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL")  # the UI still gets every line
-    # These imports make millions of objects that all stay. Looking for garbage among them costs seconds.
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
+    with prefect_server() as server:
+        from psu_overlap.workers.rehearsal import rehearsing
+
+        with rehearsing([] if arguments.dask else _methods(arguments)):
+            yield server
+
+
+def _methods(arguments: Namespace) -> list[str]:
+    if arguments.method:
+        return [arguments.method]
+    if database.exists(arguments.db):
+        with database.reading(arguments.db) as connection:
+            if remembered := database.rows(connection, "select distinct method from stratum_overlap"):
+                return [row["method"] for row in remembered]
+    return [default_method(getattr(arguments, "dependent_initial_strata", False))]
 
 
 def _watch(server: Server, flow: Callable[[], object]) -> int:
@@ -69,7 +87,6 @@ def _watch(server: Server, flow: Callable[[], object]) -> int:
 
     from psu_overlap.tasks.context import new_watcher
 
-    server.wait_until_ready()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     watching = new_watcher()
     try:
@@ -88,7 +105,6 @@ def _follow(watching: "Watcher", flow: Callable[[], object]) -> None:
     from httpx import HTTPError
     from prefect.exceptions import TerminationSignal
 
-    from psu_overlap.cli.progress import progress_bar
     from psu_overlap.tasks.discretion import WithheldError
     from psu_overlap.tasks.publish import StrataFailedError
 

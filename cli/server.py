@@ -1,6 +1,7 @@
 """A real Prefect server on loopback, for as long as any command needs it. Commands share it, so runs show live."""
 
 import contextlib
+import gc
 import http.client
 import socket
 import subprocess
@@ -10,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from psu_overlap.cli.server_locks import using
-from psu_overlap.environment import environment_without_seed, our_server, setting
+from psu_overlap.cli.server_locks import open_privately, using
+from psu_overlap.environment import environment_without_seed, is_utf8, setting, using_server
 from psu_overlap.errors import OverlapError
 
 LOOPBACK = "127.0.0.1"
@@ -30,7 +31,28 @@ class Server(NamedTuple):
     api_url: str
     port: int | None
     """None for the user's own server."""
-    log: Path | None = None
+    home: Path | None = None
+
+    def away(self) -> contextlib.AbstractContextManager[None]:
+        """Prefect takes settings from prefect.toml, .env and pyproject.toml in the working folder, at its import.
+
+        Those are meant for a server of the user's. With ours, this leaves for a folder that has none.
+        """
+        return contextlib.chdir(_bare_folder(self.home)) if self.home else contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def importing(self) -> Iterator[None]:
+        """Import what needs Prefect in here, while the server starts. It is ready afterwards."""
+        # These imports make millions of objects that all stay. Looking for garbage among them costs seconds.
+        gc.disable()
+        try:
+            with self.away():
+                _read_settings()
+                yield
+        finally:
+            gc.freeze()
+            gc.enable()
+        self.wait_until_ready()
 
     def wait_until_ready(self) -> None:
         """The port listens from the start, so one request waits for the server, or fails when that does."""
@@ -38,24 +60,24 @@ class Server(NamedTuple):
             from httpx import HTTPError, InvalidURL
             from prefect import get_client
 
-            with get_client(sync_client=True) as client:
-                try:
+            try:
+                with get_client(sync_client=True) as client:
                     client.hello()
-                except (HTTPError, InvalidURL) as error:
-                    raise self.failure(error) from None
+            except (HTTPError, InvalidURL, ImportError, ValueError) as error:  # the last two: a proxy that httpx lacks
+                raise self.failure(error) from None
             return
         try:
             with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.port, START_SECONDS)) as connection:
                 connection.request("GET", "/api/health")
                 connection.getresponse()
         except (OSError, http.client.HTTPException):
-            raise OverlapError(f"The Prefect server did not start. Its log is {self.log}.") from None
+            raise OverlapError(f"The Prefect server did not start. Its log is {self.home}/server.log.") from None
 
     def failure(self, error: Exception) -> OverlapError:
         cause = str(error).partition(" for url")[0].rstrip(".") or type(error).__name__
         if self.port is None:
             return OverlapError(f"Cannot use the Prefect server at PREFECT_API_URL ({self.api_url}): {cause}.")
-        return OverlapError(f"The Prefect server failed: {cause}. Its log is {self.log}.")
+        return OverlapError(f"The Prefect server failed: {cause}. Its log is {self.home}/server.log.")
 
 
 @contextlib.contextmanager
@@ -65,26 +87,42 @@ def prefect_server(port: int | None = 0) -> Iterator[Server]:
     Port 0 is any free one. None is the usual one if that is free.
     """
     if url := setting("PREFECT_API_URL"):
-        yield Server(url, None)
+        with using_server(url):
+            yield Server(url, None)
         return
     # A home of our own keeps a user's profile, which may point at a cloud, from being used unasked.
     home = Path(setting("PREFECT_HOME") or Path.home() / ".psu-overlap").expanduser().resolve()
+    if not is_utf8(str(home)):
+        raise OverlapError(f"Cannot keep Prefect's files in {home}, as that path is not UTF-8. Set PREFECT_HOME.")
     with contextlib.ExitStack() as stack:
         try:
-            home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            number = stack.enter_context(using(home, lambda record: _start(home, record, port)))
+            home, number = stack.enter_context(using(home, lambda place, record: _start(place, record, port)))
         except OSError as error:
             raise OverlapError(f"Cannot keep Prefect's files in {home}: {error.strerror}. Set PREFECT_HOME.") from None
-        with our_server(str(home), url := f"http://{LOOPBACK}:{number}/api", LOOPBACK):
-            yield Server(url, number, home / "server.log")
+        with using_server(url := f"http://{LOOPBACK}:{number}/api", str(home)):
+            yield Server(url, number, home)
+
+
+def _bare_folder(home: Path) -> Path:
+    (home / "empty").mkdir(mode=0o700, exist_ok=True)
+    return home / "empty"
+
+
+def _read_settings() -> None:
+    try:
+        import prefect.context  # noqa: F401
+    except (ValueError, OSError) as error:
+        cause = " ".join(str(error).partition(" [type=")[0].split())  # the rest quotes a value, which may be a key
+        raise OverlapError(f"Prefect cannot read its settings: {cause.rstrip('.')}.") from None
 
 
 def _start(home: Path, record: IO[str], port: int | None) -> int:
-    with _listen(port) as listener, (home / "server.log").open("w") as log:
+    with _listen(port) as listener, open_privately(home / "server.log", "w") as log, contextlib.ExitStack() as stack:
         number: int = listener.getsockname()[1]
         address = f"http://{LOOPBACK}:{number}"
         ui = {"PREFECT_SERVER_UI_STATIC_DIRECTORY": f"{home}/ui", "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address}
-        fixed = {"PREFECT_HOME": str(home), "PREFECT_API_URL": f"{address}/api", "PREFECT_SERVER_UI_API_URL": "/api"}
+        (home / "storage").mkdir(mode=0o700, exist_ok=True)  # the commands write there, not the server
+        stack.enter_context(using_server(f"{address}/api", str(home)))
         descriptors = listener.fileno(), record.fileno()
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "psu_overlap.cli.server_process", str(home), *map(str, descriptors)],
@@ -92,7 +130,9 @@ def _start(home: Path, record: IO[str], port: int | None) -> int:
             stdout=log,
             stderr=log,
             pass_fds=descriptors,
-            env=_SETTINGS | ui | environment_without_seed() | fixed,
+            env=_SETTINGS | ui | environment_without_seed() | {"PREFECT_SERVER_UI_API_URL": "/api"},
+            cwd=_bare_folder(home),
+            umask=0o077,
             start_new_session=True,  # Ctrl-C must leave it up, to record the run as stopped
         )
     threading.Thread(target=process.wait, daemon=True).start()

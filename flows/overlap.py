@@ -6,6 +6,7 @@ from typing import Any
 
 from prefect import flow
 
+from psu_overlap.flows.ticks import as_served
 from psu_overlap.methods import MAX_VARIABLES, MethodName, Objective
 from psu_overlap.options import Options
 from psu_overlap.tasks.discretion import discreetly
@@ -14,8 +15,9 @@ from psu_overlap.tasks.publish import publish, recorded, require_no_failure
 from psu_overlap.tasks.solve import solve_and_store, solvers
 
 
-@flow(name="psu-overlap", persist_result=False, retries=0)
+@flow(name="psu-overlap", flow_run_name="{database.name}", persist_result=False, retries=0)
 @discreetly
+@as_served
 def overlap_flow(
     source: Path,
     database: Path = Path("overlap.duckdb"),
@@ -55,7 +57,7 @@ def overlap_flow(
     return summary
 
 
-@flow(name="psu-overlap-rerun", persist_result=False, retries=0)
+@flow(name="psu-overlap-rerun", flow_run_name="{database.name}", persist_result=False, retries=0)
 @discreetly
 def rerun_flow(
     database: Path,

@@ -1,18 +1,23 @@
 """All that travels in `os.environ`. The libraries read it when they are imported, and child processes inherit it.
 
 The libraries' telemetry is off from the first import on, unless the user has set it. `PSU_OVERLAP_SEED` is the user's
-or comes from `--seed`; served runs inherit it, and workers and the server do not. `PSU_OVERLAP_SERVE_PID` is set only
-under `serve`. `PREFECT_API_URL` is the user's, or else ours while a command uses our server.
+or comes from `--seed`; served runs inherit it, and workers and the server do not. `PSU_OVERLAP_SERVE` is set only under
+`serve`. `PREFECT_API_URL` is the user's, or else ours while a command uses our server. `NO_PROXY` gains loopback.
 """
 
 import contextlib
+import ipaddress
+import json
 import os
 from collections.abc import Iterator
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 from psu_overlap.errors import OverlapError
 
 _SEED = "PSU_OVERLAP_SEED"  # the seed and a plan give the sample away, so it is never a flow parameter
-_SERVE = "PSU_OVERLAP_SERVE_PID"
+_SERVE = "PSU_OVERLAP_SERVE"
+_NO_PROXY = "no_proxy", "NO_PROXY"
 _QUIET = {
     "DO_NOT_TRACK": "1",
     "GX_ANALYTICS_ENABLED": "false",
@@ -22,6 +27,12 @@ _QUIET = {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_RUNNER_AUTO_INSTALL_DEPENDENCIES": "false",
 }
+
+
+class Serving(NamedTuple):
+    pid: int
+    parameters: dict[str, Any]
+    """Those of its ticks."""
 
 
 def setting(name: str) -> str:
@@ -34,6 +45,30 @@ def set_defaults(**values: str) -> None:
 
 def stay_offline() -> None:
     set_defaults(**_QUIET)
+    avoid_proxy("localhost", "127.0.0.1", "::1")
+
+
+def avoid_proxy(*hosts: str) -> None:
+    """Other hosts keep their proxy, since this process may be a user's own program or a Dask worker."""
+    has_proxy = any(name.lower().endswith("_proxy") and name not in _NO_PROXY for name in os.environ)
+    exempt = next(filter(None, map(setting, _NO_PROXY)), "")
+    if has_proxy and exempt != "*":
+        os.environ.update(dict.fromkeys(_NO_PROXY, ",".join(dict.fromkeys(filter(None, [*exempt.split(","), *hosts])))))
+
+
+def loopback_host(url: str) -> str | None:
+    with contextlib.suppress(ValueError):
+        host = urlsplit(url).hostname or ""
+        if host.rstrip(".").rpartition(".")[2] == "localhost":
+            return host
+        if (address := ipaddress.ip_address(host)).is_loopback or address.is_unspecified:
+            return host
+    return None
+
+
+def is_utf8(text: str) -> bool:
+    """Python keeps the bytes of a path or an argument that are not UTF-8 as surrogates, which no library takes."""
+    return not any("\ud800" <= letter <= "\udfff" for letter in text)
 
 
 def given_seed(instead: int | None = None) -> int | None:
@@ -49,20 +84,27 @@ def environment_without_seed() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name != _SEED}
 
 
-def begin_serving() -> None:
-    os.environ[_SERVE] = str(os.getpid())
+def begin_serving(parameters: dict[str, Any]) -> None:
+    os.environ[_SERVE] = json.dumps(Serving(os.getpid(), parameters), default=str)
 
 
-def serving_process() -> int | None:
-    return int(setting(_SERVE) or 0) or None
+def serving() -> Serving | None:
+    return Serving(*json.loads(text)) if (text := setting(_SERVE)) else None
 
 
 @contextlib.contextmanager
-def our_server(home: str, url: str, host: str) -> Iterator[None]:
-    for name in "NO_PROXY", "no_proxy":
-        os.environ[name] = ",".join(filter(None, [setting(name) or setting(name.swapcase()), host]))
-    os.environ.update(PREFECT_HOME=home, PREFECT_API_URL=url)
+def using_server(url: str, home: str | None = None) -> Iterator[None]:
+    """For a command, which talks to nothing else by HTTP. `home` is that of our own server."""
+    values = {"PREFECT_API_URL": url} | ({"PREFECT_HOME": home} if home else {})
+    if loopback_host(url):  # only `*` keeps httpx from setting up each proxy, and failing on a kind that it lacks
+        values |= dict.fromkeys(_NO_PROXY, "*")
+    if paths := setting("PYTHONPATH"):  # served runs start in another folder
+        values["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, paths.split(os.pathsep)))
+    before = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
     try:
         yield
     finally:
-        del os.environ["PREFECT_API_URL"]
+        for name in values:
+            del os.environ[name]
+        os.environ.update(before)

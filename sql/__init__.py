@@ -8,8 +8,10 @@ SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "storage_compatibility_version": "v1.4.0",
+    "temp_directory": "",
 }
-"""No extension is fetched from the network, and older clients can read the file."""
+"""No extension is fetched from the network, and older clients can read the file. Nothing spills to disk, where DuckDB
+would let everyone read it."""
 
 
 def query(name: str) -> str:

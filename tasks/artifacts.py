@@ -6,11 +6,19 @@ from pathlib import Path
 from typing import cast
 from uuid import UUID
 
+from prefect import get_client
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 
 from psu_overlap.errors import SolveError
 from psu_overlap.store.database import Row
+from psu_overlap.store.runs import Run
 from psu_overlap.store.summary import Summary, rerun_commands
+
+
+def name_run(run: Run, number: int | None) -> None:
+    """The number is the database's, and is known only once the run is recorded there."""
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(UUID(run.flow_run_id), name=f"{run.database.name} run {number}")
 
 
 def progress(total: int) -> Callable[[int], object]:
@@ -29,17 +37,22 @@ def validation(results: list[Row]) -> None:
 
 
 def summary(state: Summary) -> None:
-    create_markdown_artifact(_verbatim([*state.expected(), *state.remarks()]), "summary", "Expected overlap")
+    text = "\n\n".join(map(_paragraph, [*state.expected(), *state.remarks()]))
+    create_markdown_artifact(text, "summary", "Expected overlap")
 
 
 def failed_strata(database: Path, failures: Mapping[str, SolveError]) -> None:
-    lines = [str(failures[stratum]) for stratum in sorted(failures)]
-    text = _verbatim([*lines, "", *rerun_commands(database, failures)]) if failures else "No stratum failed."
+    causes = [_paragraph(str(failures[stratum])) for stratum in sorted(failures)]
+    text = "\n\n".join([*causes, *map(_code, rerun_commands(database, failures))]) if failures else "No stratum failed."
     create_markdown_artifact(text, "failed-strata", "Strata that failed in this run")
 
 
-def _verbatim(lines: list[str]) -> str:
-    """A code block that no id can break out of."""
-    text = "\n".join(lines)
-    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
-    return f"{fence}\n{text}\n{fence}"
+def _paragraph(line: str) -> str:
+    """The UI wraps this, where it would cut off a code block. An indented line becomes an item, and ids stay text."""
+    return "- " * line.startswith(" ") + re.sub(r"[\\`*_\[\]<>&|~#$]", r"\\\g<0>", " ".join(line.split()))
+
+
+def _code(line: str) -> str:
+    """A code span that no id can break out of."""
+    fence = "`" * max([1, *(len(run) + 1 for run in re.findall("`+", line))])
+    return f"{fence} {' '.join(line.splitlines())} {fence}"

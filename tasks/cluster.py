@@ -9,6 +9,7 @@ from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
 from psu_overlap import __version__
+from psu_overlap.environment import avoid_proxy, loopback_host
 from psu_overlap.errors import OverlapError
 
 CONNECT_SECONDS = 10
@@ -41,8 +42,12 @@ def _unfit(version: str, api_url: str) -> str | None:
     """Runs on each worker. Another version could find another of the equally good plans."""
     if version != __version__:
         return f"has psu-overlap {__version__}, but this machine has {version}."
+    if host := loopback_host(api_url):
+        avoid_proxy(host)
     try:
         httpx.get(f"{api_url}/health", timeout=CONNECT_SECONDS)
+    except (httpx.InvalidURL, ImportError, ValueError) as error:
+        return f"has proxy settings that Prefect cannot use ({error}). Start it with NO_PROXY='*'."
     except httpx.TransportError as error:
         if "CERTIFICATE" not in str(error):  # Prefect's own client may have been told to trust it
             return f"cannot reach Prefect at {api_url}. Set PREFECT_API_URL to a server that every machine reaches."

@@ -29,6 +29,10 @@ class WithheldError(OverlapError):
         super().__init__(message)
         self.original = original
 
+    def __reduce__(self) -> tuple[type[OverlapError], tuple[str]]:
+        """Prefect pickles a failed flow's error into its result storage, even where results are not persisted."""
+        return OverlapError, (str(self),)
+
 
 def discreetly(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     @functools.wraps(function)

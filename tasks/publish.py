@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from uuid import UUID
 
+from httpx import HTTPError
 from prefect import get_client, get_run_logger
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
-from psu_overlap.environment import given_seed, serving_process
+from psu_overlap.environment import given_seed, serving
 from psu_overlap.errors import InputError, OverlapError, StorageError
 from psu_overlap.options import Options
 from psu_overlap.store import database
@@ -31,8 +32,8 @@ class StrataFailedError(OverlapError):
 @contextlib.contextmanager
 def recorded(command: str, path: Path, options: Options) -> Iterator[Run]:
     """Hold the database for one run, and leave a record of how the run ended."""
-    if serve := serving_process():
-        end_with(serve)
+    if serve := serving():
+        end_with(serve.pid)
     options.check()
     run = Run(command, path, options, given_seed() if command == "run" else None, flow_run.get_id())
     watcher().run = run
@@ -75,13 +76,15 @@ def _record_ending(run: Run, error: BaseException) -> None:
     with database.writing(run.database) as connection:
         if run.number is not None:
             finish_run(connection, run, "failed" if isinstance(error, Exception) else "interrupted")
-        elif isinstance(error, InputError):
+            return
+        if isinstance(error, InputError):
             for fault in error.faults:
                 run.say("fault", str(fault), is_confidential=fault.is_confidential)
-            record_run(connection, run, "refused")
         else:
             run.say("fault", str(error), is_confidential=True)
-            record_run(connection, run, "refused")
+        number = record_run(connection, run, "refused")
+    with contextlib.suppress(HTTPError):  # the refusal is the one to report
+        artifacts.name_run(run, number)
 
 
 def _mark_killed_runs(run: Run) -> None:

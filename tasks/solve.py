@@ -61,6 +61,7 @@ def solvers(options: Options) -> Iterator[TaskRunner[Any]]:
 
 def solve_and_store(run: Run, work: Work, runner: TaskRunner[Any]) -> None:
     """Map the task over the strata, and store each plan with its draw as it finishes."""
+    artifacts.name_run(run, run.number)
     show_progress, total = artifacts.progress(len(work.jobs)), len(work.jobs)
     finished: queue.SimpleQueue[str] = queue.SimpleQueue()
     futures: dict[str, PrefectFuture[Parcel]] = {}

@@ -7,12 +7,14 @@ are solved, every write is one transaction, and a lock is waited out.
 import contextlib
 import fcntl
 import os
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
+from psu_overlap.environment import is_utf8
 from psu_overlap.errors import StorageError
 from psu_overlap.locks import attempts, try_lock
 from psu_overlap.sql import SETTINGS, in_memory, query
@@ -52,6 +54,8 @@ def writing(path: Path) -> Iterator[Connection]:
 def exists(path: Path) -> bool:
     """An empty file counts as no database. Any other file that is not a DuckDB database is refused."""
     with _plainly(path):
+        if not is_utf8(str(path.resolve())):
+            raise StorageError(f"DuckDB cannot use {path.resolve()}, as that path is not UTF-8. Give --db another.")
         if not path.exists() or (path.is_file() and path.stat().st_size == 0):
             return False
         if path.is_file() and is_duckdb(path):
@@ -81,24 +85,18 @@ def require_usable(path: Path) -> None:
 
 
 def create(path: Path) -> None:
-    """Build the database under another name, so that a half-made one is never found. Only its owner can read it."""
+    """Build the database in a private folder, so that a half-made one is never found. Only its owner can read it."""
     path = path.resolve()
-    draft = path.with_name(f"{path.name}.new")
-    logs = [file.with_name(f"{file.name}.wal") for file in (draft, path)]
-    with _plainly(path):
-        for leftover in draft, *logs:
-            leftover.unlink(missing_ok=True)
-        try:
-            with duckdb.connect(draft, config=SETTINGS) as connection:
-                draft.chmod(0o600)
-                connection.begin()
-                _migrate(connection, 0)
-                connection.commit()
-                connection.checkpoint()
-            draft.replace(path)
-        finally:
-            for leftover in draft, logs[0]:
-                leftover.unlink(missing_ok=True)
+    with _plainly(path), tempfile.TemporaryDirectory(prefix=".psu-overlap-draft-", dir=path.parent) as private:
+        draft = Path(private) / "draft.duckdb"
+        with duckdb.connect(draft, config=SETTINGS) as connection:
+            draft.chmod(0o600)
+            connection.begin()
+            _migrate(connection, 0)
+            connection.commit()
+            connection.checkpoint()
+        _log_path(path).unlink(missing_ok=True)
+        draft.replace(path)
 
 
 @contextlib.contextmanager
@@ -108,8 +106,9 @@ def exclusive(path: Path) -> Iterator[None]:
     with _plainly(path):
         lock = os.open(_lock_path(path), os.O_RDWR | os.O_CREAT, 0o666)
     try:
-        if not any(try_lock(lock, fcntl.LOCK_EX) for _ in attempts(1.0)):
-            raise _busy(path)
+        with _plainly(path):
+            if not any(try_lock(lock, fcntl.LOCK_EX) for _ in attempts(1.0)):
+                raise _busy(path)
         yield
     finally:
         os.close(lock)
@@ -159,7 +158,30 @@ def _lock_path(path: Path) -> Path:
     return Path(f"{path.resolve()}.lock")
 
 
-def _connect(path: Path, *, read_only: bool) -> Connection:
+def _log_path(path: Path) -> Path:
+    return Path(f"{path.resolve()}.wal")
+
+
+@contextlib.contextmanager
+def _connect(path: Path, *, read_only: bool) -> Iterator[Connection]:
+    """A writer may commit once: after a checkpoint DuckDB would start another log, which everyone could read."""
+    with _wait_to_connect(path, read_only=read_only) as connection:
+        if read_only:
+            yield connection
+            return
+        # DuckDB removes an empty log when it connects, but appends to one that it finds at its first write.
+        log = _log_path(path)
+        log.touch(mode=0o600)
+        log.chmod(0o600)
+        try:
+            yield connection
+        finally:
+            with contextlib.suppress(FileNotFoundError):
+                if log.stat().st_size == 0:
+                    log.unlink()
+
+
+def _wait_to_connect(path: Path, *, read_only: bool) -> Connection:
     for _ in attempts(LOCK_WAIT_SECONDS):
         try:
             return duckdb.connect(path.resolve(), read_only=read_only, config=SETTINGS)

@@ -5,18 +5,16 @@ Dask worker, and shares a queue that one killed member can leave locked.
 """
 
 import contextlib
-import os
 import pickle
-import subprocess
-import sys
+import signal
 import threading
 import time
 
-from psu_overlap.environment import environment_without_seed
 from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.maths.solving.feasibility import require_feasible
+from psu_overlap.workers.compiling import Phase, announce
 from psu_overlap.workers.jobs import Job, Solved
-from psu_overlap.workers.lifetime import IDLE_SECONDS
+from psu_overlap.workers.lifetime import IDLE_SECONDS, start_child
 
 
 class WorkerLostError(SolveError):
@@ -25,54 +23,66 @@ class WorkerLostError(SolveError):
 
 class _Worker:
     def __init__(self) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "psu_overlap.workers.process", str(os.getpid())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment_without_seed() | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
-        )
+        self.process = start_child("psu_overlap.workers.process")
         self.last_used = time.monotonic()
+        self.is_dismissed = self._is_late = self._has_compiled = False
 
     def is_usable(self) -> bool:
         return self.process.poll() is None and time.monotonic() - self.last_used < IDLE_SECONDS
 
     def solve(self, job: Job) -> Solved:
-        assert self.process.stdin and self.process.stdout
-        is_late = threading.Event()
-
-        def time_out() -> None:
-            is_late.set()
-            self.process.kill()
-
-        timer = threading.Timer(min(job.timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), time_out)
         try:
-            pickle.dump(job, self.process.stdin, pickle.HIGHEST_PROTOCOL)
-            self.process.stdin.flush()
-            result: Solved | OverlapError | None = pickle.load(self.process.stdout)
-            if result is None:  # the worker is warm, and starts now
-                timer.start()
-                result = pickle.load(self.process.stdout)
+            result = self._ask(job)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             result = None
-        finally:
-            timer.cancel()
-            self.last_used = time.monotonic()
-        if result is None or is_late.is_set():
+        self.last_used = time.monotonic()
+        if result is None or self._is_late:
             self.stop()
-        if is_late.is_set():
+        if self._is_late:
             raise SolveError(f"Stratum {job.stratum.id}: the solve passed --timeout {job.timeout:g} and was stopped.")
+        if result is None and self.is_dismissed:
+            raise _stopped(job)
         if result is None:
             code = self.process.returncode
             how = f"signal {-code}" if code < 0 else f"status {code}"
-            raise WorkerLostError(f"Stratum {job.stratum.id}: its worker process was lost ({how}). Is memory short?")
+            hint = " Is memory short?" if code == -signal.SIGKILL else ""  # the system's way to free some
+            raise WorkerLostError(f"Stratum {job.stratum.id}: its worker process was lost ({how}).{hint}")
         if isinstance(result, OverlapError):
             raise result
         return result
 
+    def _ask(self, job: Job) -> Solved | OverlapError:
+        """The timeout runs only while the worker says that it is solving."""
+        assert self.process.stdin and self.process.stdout
+        pickle.dump(job, self.process.stdin, pickle.HIGHEST_PROTOCOL)
+        self.process.stdin.flush()
+        left = min(job.timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX)
+        message: Phase | Solved | OverlapError = Phase.LOADING
+        while isinstance(message, Phase):
+            timer, started = threading.Timer(left, self._time_out), time.monotonic()
+            if is_solving := message is Phase.SOLVING:
+                timer.start()
+            elif message is Phase.COMPILING and not self._has_compiled:
+                self._has_compiled = True
+                announce()
+            try:
+                message = pickle.load(self.process.stdout)
+            finally:
+                timer.cancel()
+            left -= is_solving * (time.monotonic() - started)
+        return message
+
+    def _time_out(self) -> None:
+        self._is_late = True
+        self.process.kill()
+
     def stop(self) -> None:
         with contextlib.suppress(OSError), self.process:  # which closes the pipes and waits
             self.process.kill()
+
+
+def _stopped(job: Job) -> SolveError:
+    return SolveError(f"Stratum {job.stratum.id}: the run was stopped.")
 
 
 class Pool:
@@ -88,7 +98,7 @@ class Pool:
         )
         with self._lock:
             if self._is_closed:
-                raise SolveError(f"Stratum {job.stratum.id}: the run was stopped.")
+                raise _stopped(job)
             worker = self._workers.get(threading.get_ident())
             if worker is None or not worker.is_usable():
                 if worker:
@@ -100,4 +110,5 @@ class Pool:
         with self._lock:
             self._is_closed = True
             for worker in self._workers.values():
+                worker.is_dismissed = True
                 worker.stop()

@@ -1,37 +1,31 @@
 """The worker process: it reads jobs from standard input and writes results to standard output. It loads no Prefect."""
 
-import ctypes
-import functools
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
-
-import numpy as np
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
 
 from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.maths.audits.events import audit, dependence_faults
-from psu_overlap.maths.designs.design import Design, Samples, Stratum
 from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.bounds import bounds
 from psu_overlap.maths.solving.solve import solve_problem
-from psu_overlap.maths.transport.coupling import transport
-from psu_overlap.maths.transport.simplex import Simplex
 from psu_overlap.methods import METHODS
+from psu_overlap.workers.compiling import Compiler, Phase
 from psu_overlap.workers.jobs import Job, Solved
-from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with
-
-_PR_SET_PDEATHSIG = 1
+from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with_parent
 
 
-def work(job: Job) -> Solved:
+def work(job: Job, clock: Callable[[], float] = time.perf_counter) -> Solved:
     """Solve a job that is feasible, then check the plan with code that had no part in making it."""
-    started = time.perf_counter()
+    started = clock()
     problem = Problem(job.stratum, METHODS[job.method], job.objective, job.depth)
     plan = solve_problem(problem)
-    seconds = time.perf_counter() - started
+    seconds = clock() - started
     errors = audit(job.stratum, plan.table, plan.expected_overlap)
     faults = errors.faults() + dependence_faults(job.stratum, plan.table.states, job.is_dependent)
     if faults:
@@ -41,23 +35,15 @@ def work(job: Job) -> Solved:
     return Solved(plan, bounds(problem), max(errors), seconds)
 
 
-@functools.cache
-def _warm_up(method: str) -> None:
-    """Load or compile what the method needs, so that a stratum's time and its timeout are its own."""
-    transport(np.eye(2), np.full(2, 0.5), Samples(np.array([[0], [1]]), np.full(2, 0.5)), solver=Simplex)
-    size, ids = 1 if METHODS[method].needs_one_per_stratum else 2, ("a", "b", "c", "d", "e", "f")
-    new = Design("new", ids, size * np.array([0.1, 0.1, 0.1, 0.15, 0.15, 0.4]), size)
-    initial = [Design(psu, (psu, "other"), np.array([0.6, 0.4]), 1) for psu in ids]
-    if size == 1:
-        initial = [Design("initial", ids, np.full(6, 1 / 6), 1)]
-    stratum = Stratum(new, tuple(initial), tuple((psu,) for psu in ids), ids, np.ones(6))
-    work(Job(stratum, method, "max", None, False, 10**6, None))
+def _import_solvers(method: str) -> None:
+    """These are imported on first use, which is no part of a stratum's time."""
+    import_module("ortools.graph.python.min_cost_flow")
+    if find_spec(module := f"psu_overlap.maths.methods.{method}"):
+        import_module(module)
 
 
 def main() -> None:
-    if sys.platform == "linux":  # a thread cannot act while OR-Tools holds the interpreter's lock, but the kernel can
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    end_with(int(sys.argv[1]))
+    end_with_parent()
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
 
@@ -65,6 +51,7 @@ def main() -> None:
         pickle.dump(message, results, pickle.HIGHEST_PROTOCOL)
         results.flush()
 
+    compiler = Compiler(send)
     while True:
         idle = threading.Timer(2 * IDLE_SECONDS, os._exit, [0])
         idle.daemon = True
@@ -75,9 +62,9 @@ def main() -> None:
             return
         idle.cancel()
         try:
-            _warm_up(job.method)
-            send(None)
-            send(work(job))
+            _import_solvers(job.method)
+            send(Phase.SOLVING)
+            send(work(job, lambda: time.perf_counter() - compiler.seconds))
         except OverlapError as error:
             send(error)
         except Exception as error:

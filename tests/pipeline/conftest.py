@@ -35,9 +35,9 @@ def command(server, capsys):
         handler = signal.getsignal(signal.SIGINT)
         with mock.patch.dict(os.environ, environment(server.home, PREFECT_API_URL=url), clear=True):
             stay_offline()
-            from prefect.settings import PREFECT_API_URL, temporary_settings
+            from prefect.settings import PREFECT_API_URL, PREFECT_LOCAL_STORAGE_PATH, temporary_settings
 
-            with temporary_settings({PREFECT_API_URL: url}):
+            with temporary_settings({PREFECT_API_URL: url, PREFECT_LOCAL_STORAGE_PATH: server.home / "storage"}):
                 status = main([str(argument) for argument in arguments])
         signal.signal(signal.SIGINT, handler)
         return Outcome(status, *capsys.readouterr())

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import sqlite3
 import subprocess
 import sys
 import time
@@ -32,16 +33,30 @@ def environment(home, **more):
     return inherited | {"PREFECT_HOME": str(home)} | more
 
 
+def with_foreign_settings(folder):
+    """A working folder in which Prefect would not start."""
+    for name, text in ("prefect.toml", "[[["), ("pyproject.toml", "[[["), (".env", "PREFECT_SERVER_API_PORT=x"):
+        (folder / name).write_text(text)
+    return folder
+
+
+def dead_proxies(port, socks):
+    """Whatever goes through one of these fails."""
+    proxies = {"HTTP_PROXY": f"http://127.0.0.1:{port}", "ALL_PROXY": f"{socks}://127.0.0.1:{port}", "NO_PROXY": ""}
+    return proxies | {name.lower(): value for name, value in proxies.items()}
+
+
 class Started:
     """A command in the background. Every process that it starts inherits a mark, by which it can be found."""
 
-    def __init__(self, home, *arguments, **settings):
+    def __init__(self, home, *arguments, folder=None, **settings):
         self.mark = uuid.uuid4().hex
         self.log = home.parent / f"{self.mark}.log"
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
                 [COMMAND, *map(str, arguments)],
                 env=environment(home, STARTED_BY_TEST=self.mark, **settings),
+                cwd=folder,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
@@ -92,9 +107,19 @@ class Server:
     def __init__(self, home, address):
         self.home, self.address = home, address
 
+    def copy_home(self, home):
+        """For a server of a test's own, which then need not make Prefect's database."""
+        home.mkdir()
+        with (
+            contextlib.closing(sqlite3.connect(self.home / "prefect.db")) as old,
+            contextlib.closing(sqlite3.connect(home / "prefect.db")) as new,
+        ):
+            old.backup(new)
+        return home
+
     def post(self, path, body=None):
         response = httpx.post(f"{self.address}/api/{path}", json=body or {}, timeout=60, trust_env=False)
-        return response.raise_for_status().json()
+        return response.raise_for_status().json() if response.content else None
 
     def flow_run(self, flow_run_id):
         return self.post("flow_runs/filter", {"flow_runs": {"id": {"any_": [flow_run_id]}}})[0]

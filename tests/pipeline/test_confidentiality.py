@@ -1,5 +1,6 @@
 """Nothing in Prefect reveals a sample, and nothing leaves the machine."""
 
+import base64
 import contextlib
 import csv
 import hashlib
@@ -10,7 +11,7 @@ import sqlite3
 import subprocess
 
 import pytest
-from operating import COMMAND, environment, last_flow_run, wait_for
+from operating import COMMAND, dead_proxies, environment, last_flow_run, wait_for, with_foreign_settings
 from redesigns import edit, small_redesign
 from support import query
 
@@ -18,12 +19,12 @@ SEED = 8_675_309_112_358
 
 
 def all_that_prefect_keeps(home):
-    """Every row of its database, and its log and stored results."""
+    """Every row of its database, its log, and the errors that it has pickled."""
     with contextlib.closing(sqlite3.connect(f"file:{home / 'prefect.db'}?mode=ro", uri=True)) as connection:
         tables = [name for (name,) in connection.execute("select name from sqlite_master where type = 'table'")]
         rows = [repr(row) for table in tables for row in connection.execute(f'select * from "{table}"')]
-    files = [home / "server.log", *(home / "storage").rglob("*")]
-    return "\n".join([*rows, *(file.read_text(errors="replace") for file in files if file.is_file())])
+    pickles = [repr(base64.decodebytes(file.read_bytes())) for file in (home / "storage").iterdir()]
+    return "\n".join([*rows, *pickles, (home / "server.log").read_text(errors="replace")])
 
 
 def test_prefect_learns_nothing_about_either_sample(command, server, source, db):
@@ -56,18 +57,29 @@ def test_prefect_learns_nothing_about_either_sample(command, server, source, db)
     wait_for(lambda: any("Assumed:" in log["message"] for log in server.post("logs/filter", logs)))
     kept = all_that_prefect_keeps(server.home)
     assert str(source) in kept
+    assert "psu_overlap.errors\\x94" in kept  # from a pickle
     assert "The column `selected` is at fault" in kept
     assert [secret for secret in secrets if secret in kept] == []
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not on PATH")
-def test_a_run_with_its_own_server_opens_no_connection_beyond_loopback(tmp_path, source, db):
+def test_a_run_with_its_own_server_keeps_to_itself_whatever_surrounds_it(tmp_path, source, db, unused_port):
     """strace sees every process and native code too. A name lookup would show as a message to port 53."""
     trace = tmp_path / "trace"
     calls = ["strace", "-f", "-qq", "--seccomp-bpf", "-e", "trace=connect,bind,sendto,sendmsg,sendmmsg", "-o", trace]
     quieted = "DO_NOT_TRACK", "GX_ANALYTICS_ENABLED", "CI"
     settings = {name: value for name, value in environment(tmp_path / "prefect").items() if name not in quieted}
-    subprocess.run([*calls, COMMAND, "run", source, "--db", db], env=settings, check=True, capture_output=True)
+    (tmp_path / "prefect").mkdir(mode=0o755)
+    subprocess.run(
+        [*calls, COMMAND, "run", source.name, "--db", db.name],
+        env=settings | dead_proxies(unused_port, "socks4"),
+        cwd=with_foreign_settings(tmp_path),
+        umask=0,
+        check=True,
+        capture_output=True,
+    )
+    assert [file for file in [db, *(tmp_path / "prefect").iterdir()] if file.stat().st_mode & 0o077] == []
     seen = re.findall(r'sin6?_port=htons\((\d+)\), .*?inet_\w+\((?:AF_INET6, )?"([^"]+)"', trace.read_text())
     assert len(seen) > 3
+    assert str(unused_port) not in dict(seen)
     assert [(port, host) for port, host in seen if port == "53" or not ipaddress.ip_address(host).is_loopback] == []

@@ -7,22 +7,23 @@ import sys
 import threading
 
 import pytest
-from operating import environment, last_flow_run, wait_for, workers
+from operating import dead_proxies, environment, last_flow_run, wait_for, workers
 from redesigns import column, results, small_redesign
 from support import solve_into
 
 
 @pytest.fixture
-def cluster(tmp_path, server):
-    """The scheduler's address and the workers, which run in a folder of their own."""
+def cluster(tmp_path, server, unused_port):
+    """The scheduler's address and the workers, which run in a folder of their own and behind proxies."""
     folder = tmp_path / "cluster"
     folder.mkdir()
+    settings = environment(folder, **dead_proxies(unused_port, "socks5"))
     with contextlib.ExitStack() as stack:
 
         def start(*arguments):
             loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
             command = [sys.executable, "-m", "dask", *arguments, *loopback, "--scheduler-file", "scheduler.json"]
-            process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment(folder)))
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=settings))
             stack.callback(process.kill)
             return process
 

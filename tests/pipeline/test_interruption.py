@@ -2,12 +2,20 @@
 
 import os
 import signal
-import sqlite3
 import subprocess
-from contextlib import closing
 
 import pytest
-from operating import COMMAND, Server, Started, environment, last_flow_run, live_query, wait_for, workers
+from operating import (
+    COMMAND,
+    Server,
+    Started,
+    environment,
+    last_flow_run,
+    live_query,
+    wait_for,
+    with_foreign_settings,
+    workers,
+)
 from redesigns import results, small_redesign
 from support import query, solve_into
 
@@ -15,8 +23,9 @@ from psu_overlap.cli.main import main
 from psu_overlap.store.verification import verify
 
 
-def test_ctrl_c_and_then_kill_9_end_in_the_same_plans_and_draw(tmp_path, db, capsys):
-    home, source = tmp_path / "prefect", small_redesign(tmp_path / "input", sizes=[9] * 12 + [5] * 250)
+def test_ctrl_c_and_then_kill_9_end_in_the_same_plans_and_draw(tmp_path, server, db, capsys):
+    home = server.copy_home(tmp_path / "prefect")
+    source = small_redesign(tmp_path / "input", sizes=[9] * 12 + [5] * 250)
     arguments = "run", source, "--db", db, "--seed", 4, "--workers", 1
 
     def solved():
@@ -83,15 +92,15 @@ def test_a_server_that_does_not_answer_is_named(tmp_path, source, db, unused_por
     assert done.stderr.startswith("Cannot use the Prefect server at PREFECT_API_URL")
 
 
+def test_settings_that_are_meant_for_a_users_server_and_cannot_be_read_are_named(tmp_path, unused_port):
+    settings = environment(tmp_path / "prefect", PREFECT_API_URL=f"http://127.0.0.1:{unused_port}/api")
+    command = [COMMAND, "ui", "--no-browser"]
+    done = subprocess.run(command, env=settings, cwd=with_foreign_settings(tmp_path), capture_output=True, text=True)
+    assert (done.returncode, done.stderr.startswith("Prefect cannot read its settings")) == (2, True)
+
+
 def test_a_server_that_is_lost_in_a_run_ends_it_plainly(tmp_path, server, db):
-    """The server starts from a copy of another's files, which saves making them."""
-    home, source = tmp_path / "prefect", small_redesign(tmp_path / "input", sizes=[5] * 200)
-    home.mkdir()
-    with (
-        closing(sqlite3.connect(server.home / "prefect.db")) as old,
-        closing(sqlite3.connect(home / "prefect.db")) as new,
-    ):
-        old.backup(new)
+    home, source = server.copy_home(tmp_path / "prefect"), small_redesign(tmp_path / "input", sizes=[5] * 200)
     with Started(home, "run", source, "--db", db, PREFECT_CLIENT_MAX_RETRIES="0") as run:
         wait_for(lambda: workers(run.process.pid))
         next(process for process in run.processes() if "psu_overlap.cli.server_process" in process.cmdline()).kill()

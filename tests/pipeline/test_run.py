@@ -34,7 +34,7 @@ def test_a_run_is_recorded_with_a_task_run_for_each_stratum(command, server, sou
     for words in "expected to be retained", "independent selection", "upper bound", "actually retained", "Assumed:":
         assert words in done.out
     flow_run = last_flow_run(db)
-    assert server.flow_run(flow_run)["state_type"] == "COMPLETED"
+    assert [server.flow_run(flow_run)[key] for key in ("name", "state_type")] == ["overlap.duckdb run 1", "COMPLETED"]
     tasks = server.task_runs(flow_run)
     assert [tasks[stratum]["state_type"] for stratum in ("City", "S1", "S2", "S3")] == ["COMPLETED"] * 4
     artifacts = server.artifacts(flow_run)
@@ -63,7 +63,8 @@ def test_bad_input_exits_2_with_every_fault_and_keeps_the_results(command, serve
     assert results(db) == before
     assert query(db, "select status from runs order by run") == [("completed",), ("refused",)]
     assert query(db, "select count(*) from validation_results where run = 2 and not is_success") == [(2,)]
-    assert server.flow_run(last_flow_run(db))["state_type"] == "FAILED"
+    flow_run = server.flow_run(last_flow_run(db))
+    assert (flow_run["name"], flow_run["state_type"]) == ("overlap.duckdb run 2", "FAILED")
 
 
 def test_replacing_a_draw_exits_2_and_lists_the_strata(command, source, db):
@@ -88,6 +89,7 @@ def test_a_stratum_above_the_limit_fails_alone_and_the_printed_command_mends_it(
     assert server.flow_run(flow_run)["state_type"] == "FAILED"
     task = server.task_runs(flow_run)["-it's <b>"]
     assert (task["state_type"], task["run_count"]) == ("FAILED", 1)
+    assert r"Stratum -it's \<b\>: " in server.artifacts(flow_run)["failed-strata"]
     assert "psu-overlap rerun" in server.artifacts(flow_run)["failed-strata"]
     assert "above --max-variables 400" in command("status", "--db", db).out
 

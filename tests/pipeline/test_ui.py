@@ -32,6 +32,10 @@ def test_a_run_started_while_the_ui_is_open_shows_there_live(server, page, sourc
     for key in "progress", "validation", "summary", "failed-strata":
         page.get_by_role("tabpanel").get_by_text(key, exact=True).first.wait_for()
     assert "psu-1-" not in page.content()
+    page.get_by_role("tabpanel").get_by_text("summary", exact=True).first.click()
+    longest = page.get_by_text("--dependent-initial-strata").first
+    is_cut_off = "text => [text, text.parentElement].some(box => box.scrollWidth > box.clientWidth)"
+    assert not longest.evaluate(is_cut_off)
 
 
 def test_strata_are_rerun_from_the_form_and_retry_repeats_only_what_failed(server, page, source, db):

@@ -1,0 +1,81 @@
+"""numba compiles a function at its first call. Processes take turns at that, so each is compiled only once."""
+
+import contextlib
+import enum
+import fcntl
+import logging
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+from numba.core import event
+
+from psu_overlap.locks import attempts, try_lock
+from psu_overlap.maths.arrays import NOT_CACHED
+from psu_overlap.maths.transport.pricing import arc_gains
+
+PATIENCE_SECONDS = 60.0
+"""A process waits this long in all for others. Where the cache cannot be written, waiting gains nothing."""
+
+_logger = logging.getLogger(__name__)
+_logger.setLevel(logging.INFO)
+
+
+class Phase(enum.Enum):
+    LOADING = enum.auto()
+    COMPILING = enum.auto()
+    SOLVING = enum.auto()
+
+
+def cache_folder() -> Path | None:
+    """One of the folders of numba's cache, if it has any."""
+    folder = getattr(getattr(arc_gains, "stats", None), "cache_path", None)
+    return Path(folder) if folder else None
+
+
+def announce() -> None:
+    _logger.info("Compiling the solver for this machine. Later runs start sooner.")
+
+
+class Compiler(event.Listener):
+    """Follows numba in a process that solves on one thread, and tells each change of phase."""
+
+    def __init__(self, tell: Callable[[Phase], object]) -> None:
+        self.seconds = 0.0
+        """Spent on loading, compiling and waiting."""
+        self.has_compiled = False
+        self._tell, self._depth, self._since, self._patience = tell, 0, 0.0, PATIENCE_SECONDS
+        self._turn: contextlib.ExitStack | None = None
+        for kind in "numba:compiler_lock", NOT_CACHED:
+            cast(Any, event).register(kind, self)
+
+    def on_start(self, event: Any) -> None:
+        if self._depth == 0:
+            self._since = time.perf_counter()
+            self._tell(Phase.LOADING)
+        self._depth += 1
+        if event.kind == NOT_CACHED and self._turn is None:
+            self.has_compiled = True
+            self._tell(Phase.COMPILING)
+            self._turn = self._wait_for_turn()
+
+    def on_end(self, event: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            if self._turn:
+                self._turn.close()
+            self._turn = None
+            self.seconds += time.perf_counter() - self._since
+            self._tell(Phase.SOLVING)
+
+    def _wait_for_turn(self) -> contextlib.ExitStack:
+        turn, started = contextlib.ExitStack(), time.monotonic()
+        if folder := cache_folder():
+            with contextlib.suppress(OSError):
+                lock = os.open(folder / "compiling.lock", os.O_RDWR | os.O_CREAT, 0o666)
+                turn.callback(os.close, lock)
+                any(try_lock(lock, fcntl.LOCK_EX) for _ in attempts(self._patience))
+        self._patience -= time.monotonic() - started
+        return turn
