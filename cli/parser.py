@@ -63,6 +63,7 @@ def build_parser() -> Parser:
     _database(report)
     report.add_argument("--out", type=Path, required=True, metavar="FILE", help="the file to write")
     report.add_argument("--redact", action="store_true", help="leave out all that reveals a sample, the seed included")
+    report.add_argument("--title", metavar="TEXT", help="the survey's title (default: the one in redesign.toml)")
 
     export = command(
         "export", "write the views as CSV, Parquet or one workbook", "--db overlap.duckdb --out results.xlsx"
@@ -70,6 +71,10 @@ def build_parser() -> Parser:
     _database(export)
     export.add_argument("--out", type=Path, required=True, metavar="PATH", help="a folder, or the workbook's name")
     export.add_argument("--format", choices=("csv", "parquet", "xlsx"), help="default: xlsx for a .xlsx name, else csv")
+    export.add_argument(
+        "--only", choices=("field", "weights"), help="the field office's list or the analysts' weights, with no seed"
+    )
+    export.add_argument("--replace", action="store_true", help="allow another database's export to be replaced")
 
     serve = command("serve", "run on a schedule, and allow reruns from the UI", 'my-redesign --cron "0 6 * * 1"')
     _run_options(serve)

@@ -49,7 +49,7 @@ def verify(arguments: Namespace) -> int:
 def report(arguments: Namespace) -> int:
     from psu_overlap.report import write_report
 
-    faults = write_report(arguments.db, arguments.out, is_redacted=arguments.redact)
+    faults = write_report(arguments.db, arguments.out, is_redacted=arguments.redact, title=arguments.title)
     print(f"Wrote {arguments.out}. " + ("It reveals no sample." if arguments.redact else "It is confidential."))
     if faults:
         print(f"Its audit found {plural(len(faults), 'fault')}.", *faults, sep="\n", file=sys.stderr)
@@ -59,5 +59,8 @@ def report(arguments: Namespace) -> int:
 def export(arguments: Namespace) -> int:
     from psu_overlap.export import export_views
 
-    print(*export_views(arguments.db, arguments.out, arguments.format), sep="\n")
+    print(
+        *export_views(arguments.db, arguments.out, arguments.format, only=arguments.only, replace=arguments.replace),
+        sep="\n",
+    )
     return 0

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from psu_overlap.errors import OverlapError
 from psu_overlap.export import notes
+from psu_overlap.export.earlier import Source
 from psu_overlap.export.files import Protected
 from psu_overlap.export.folder import ABOUT, write_folder
-from psu_overlap.export.views import VIEWS, read_views
+from psu_overlap.export.views import PARTS, VIEWS, read_views
 from psu_overlap.export.workbook import write_workbook
 from psu_overlap.store import database
 from psu_overlap.store.summary import read_summary
@@ -14,8 +15,10 @@ from psu_overlap.store.summary import read_summary
 __all__ = ["export_views"]
 
 
-def export_views(db: Path, out: Path, format: str | None = None) -> list[str]:
-    """Write every view to `out`, and return the lines to print. With no format, `.xlsx` means a workbook, else CSV."""
+def export_views(
+    db: Path, out: Path, format: str | None = None, *, only: str | None = None, replace: bool = False
+) -> list[str]:
+    """Write the views to `out`, and return the lines to print. With no format, `.xlsx` means a workbook, else CSV."""
     is_workbook_name = out.suffix.lower() == ".xlsx"
     format = format or ("xlsx" if is_workbook_name else "csv")
     if format not in ("csv", "parquet", "xlsx"):
@@ -25,14 +28,19 @@ def export_views(db: Path, out: Path, format: str | None = None) -> list[str]:
 
     with database.reading(db) as connection:
         database.current_settings(connection, db)
-        protected, summary = Protected.read(connection, db), read_summary(connection)
-        views = read_views(connection, is_flat=format != "parquet")
+        protected, source = Protected.read(connection, db), Source.read(connection, db)
+        if not replace:
+            source.require_own(out, out / ABOUT)
+        views = read_views(connection, PARTS[only] if only else VIEWS, is_flat=format != "parquet")
+        cautions = notes.cautions(read_summary(connection), only)
+        if "weights" in views:
+            cautions += [*notes.on_pairs(connection), notes.VARIANCE]
 
-    cautions = notes.cautions(summary)
-    about = [notes.provenance(db, views), *cautions, *notes.FORMATS[format]]
+    about = [source.provenance(), *cautions, *notes.FORMATS[format]]
+    what = " and ".join(views) if only else f"{len(views)} views"
     if format == "xlsx":
         splits = write_workbook(out, views, {name: view.meaning for name, view in VIEWS.items()}, about, protected)
-        return [f"Wrote {len(views)} views to {out}. Its first sheet describes them.", *splits, *cautions]
+        return [f"Wrote {what} to {out}. Its first sheet is a description.", *splits, *cautions]
     write_folder(out, views, format, about, protected)
     hazards = notes.spreadsheet_hazards(views) if format == "csv" else []
-    return [f"Wrote {len(views)} {format} files to the folder {out}. {ABOUT} describes them.", *hazards, *cautions]
+    return [f"Wrote {what} to the folder {out}, as {format}. {ABOUT} is a description.", *hazards, *cautions]

@@ -55,14 +55,17 @@ def replacing(out: Path, protected: Protected, *, is_confidential: bool = True) 
         protected.require_replaceable(out)
         target = out.resolve()
     with drafting(out, target.parent) as drafts:
-        yield drafts / "draft"
-        seal(drafts / "draft", is_confidential=is_confidential).replace(target)
+        yield begin(drafts / "draft", is_confidential=is_confidential)
+        seal(drafts / "draft").replace(target)
 
 
-def seal(draft: Path, *, is_confidential: bool = True) -> Path:
+def begin(draft: Path, *, is_confidential: bool = True) -> Path:
+    draft.touch(0o600 if is_confidential else 0o666, exist_ok=False)
+    return draft
+
+
+def seal(draft: Path) -> Path:
     """Put a draft on the disk, so that a crash cannot leave an empty file under the final name."""
-    if is_confidential:
-        draft.chmod(0o600)
     with draft.open("rb") as file:
         os.fsync(file.fileno())
     return draft

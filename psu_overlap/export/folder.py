@@ -1,6 +1,7 @@
 """A folder with a CSV or Parquet file for each view."""
 
 import contextlib
+import re
 import textwrap
 from pathlib import Path
 
@@ -8,25 +9,27 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from psu_overlap.errors import OverlapError
-from psu_overlap.export.files import Protected, drafting, plainly, seal
+from psu_overlap.export.files import Protected, begin, drafting, plainly, seal
 from psu_overlap.export.views import VIEWS, Views
 from psu_overlap.wording import listing, plural
 
 ABOUT = "about-this-export.txt"
-"""It also marks the folder's view files as an export's, which the next export may remove."""
+"""It also lists the files that are the export's, which the next export may remove."""
 
 
 def write_folder(out: Path, views: Views, format: str, about: list[str], protected: Protected) -> None:
     """Replace an earlier export in either format, and leave all other files alone."""
     with plainly(out):
-        earlier, is_new = _earlier_export(out, protected), not out.exists()
+        earlier, is_new = _earlier_export(out, views, protected), not out.exists()
         out.mkdir(mode=0o700, exist_ok=True)
     try:
         with drafting(out, out) as drafts:
-            written = [write_table(frame, format, drafts / f"{name}.{format}") for name, frame in views.items()]
+            written = [write_table(frame, format, begin(drafts / f"{name}.{format}")) for name, frame in views.items()]
+            names = dict.fromkeys(path.name for path in [*earlier, *written])
             written.append(_write_text(drafts / ABOUT, _description(views, format, about)))
             # Only renames are left. Should the machine stop among them, the folder says so, and mixes no two exports.
-            _write_text(drafts / "unfinished", "This export was interrupted. Export again.").replace(out / ABOUT)
+            unfinished = [about[0], "This export was interrupted. Export again.", *names]
+            _write_text(drafts / "unfinished", "\n\n".join(unfinished)).replace(out / ABOUT)
             for stale in earlier:
                 stale.unlink()
             for draft in written:
@@ -38,20 +41,24 @@ def write_folder(out: Path, views: Views, format: str, about: list[str], protect
         raise
 
 
-def _earlier_export(out: Path, protected: Protected) -> list[Path]:
+def _earlier_export(out: Path, views: Views, protected: Protected) -> list[Path]:
     if not out.is_dir():
         protected.require_replaceable(out)
     if out.is_file():
         raise OverlapError(f"{out} is a file, but this format writes a folder. Give --out another name.")
+    protected.require_replaceable(out / ABOUT)
+    about = (out / ABOUT).read_text(encoding="utf-8", errors="replace") if (out / ABOUT).exists() else ""
+    listed = re.findall(r"(?m)^\w+\.\w+(?= \(|$)", about)
     found = [path for name in VIEWS for suffix in ("csv", "parquet") if (path := out / f"{name}.{suffix}").exists()]
-    if found and not (out / ABOUT).exists():
+    if foreign := [path.name for path in found if path.stem in views and path.name not in listed]:
         raise OverlapError(
-            f"{out} has {listing([path.name for path in found])}, but no {ABOUT} to show that an export wrote them. "
+            f"{out} has {listing(foreign)}, but no {ABOUT} shows that an export wrote them. "
             "Nothing was written. Move them, or give --out another folder."
         )
-    for path in *found, out / ABOUT:
+    earlier = [path for path in found if path.name in listed]
+    for path in earlier:
         protected.require_replaceable(path)
-    return found
+    return earlier
 
 
 def write_table(frame: pl.DataFrame, format: str, draft: Path) -> Path:
@@ -64,7 +71,7 @@ def write_table(frame: pl.DataFrame, format: str, draft: Path) -> Path:
 
 
 def _write_text(draft: Path, text: str) -> Path:
-    draft.write_text(f"{text}\n", encoding="utf-8", errors="replace")
+    begin(draft).write_text(f"{text}\n", encoding="utf-8", errors="replace")
     return seal(draft)
 
 
@@ -72,4 +79,5 @@ def _description(views: Views, format: str, about: list[str]) -> str:
     files = [
         f"{name}.{format} ({plural(len(frame), 'row')})\n    {VIEWS[name].meaning}" for name, frame in views.items()
     ]
-    return "\n\n".join([*(textwrap.fill(paragraph, 100) for paragraph in about), "\n".join(files)])
+    paragraphs = (textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False) for text in about)
+    return "\n\n".join([*paragraphs, "\n".join(files)])

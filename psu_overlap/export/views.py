@@ -1,5 +1,6 @@
 """The views that are exported, most wanted first."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import polars as pl
@@ -13,11 +14,17 @@ class View(NamedTuple):
 
 
 VIEWS = {
+    "field_list": View(
+        "status, stratum, psu", "The PSUs that continue, are new and are dropped, with their names and predecessors."
+    ),
+    "weights": View("stratum, psu", "The PSUs drawn, with their survey weights and variance strata."),
     "selection": View("stratum, psu", "The PSUs drawn, with the design probabilities to use for survey weights."),
     "selection_pairs": View(
         "stratum, psu_a, psu_b", "Each pair drawn in one stratum, with its joint probability, for variance estimators."
     ),
     "summary": View("strata", "Counts, totals and means for the whole redesign."),
+    "overlap_range": View("low", "The likely range of PSUs retained, and their expectation given the initial sample."),
+    "variance_effects": View("covariate", "Each covariate's standard error with overlap, and without."),
     "stratum_overlap": View("stratum", "Each new stratum's status, method, overlaps and bounds."),
     "bounds": View("stratum", "Each solved stratum's bounds, theorem by theorem."),
     "initial_samples": View("stratum", "The PSUs of the initial sample that intersect each new stratum."),
@@ -25,10 +32,11 @@ VIEWS = {
     "draws": View("stratum, run, is_current", "Every draw, current or replaced, with its seed and random number."),
     "events": View("stratum, event", "The events of every plan: initial PSUs that were in sample, and that were not."),
     "conditional_selection": View("stratum, event, sample", "Each new sample's probability, given an event."),
+    "conditional_probabilities": View("stratum, psu", "The chance that the draw gave each PSU. Never for weights."),
     "psus": View("design, stratum, psu", "The PSUs of both designs, with their sizes and probabilities."),
     "strata": View("design, stratum", "The strata of both designs, with their sample sizes."),
     "pair_probabilities": View(
-        "design, stratum, psu_a, psu_b", "Every possible pair of both designs, in strata with a sample size of 2."
+        "design, stratum, psu_a, psu_b", "The known pairs of both designs, in strata with a sample size of 2."
     ),
     "stratum_inputs": View("stratum, new_psu, initial_psu", "The intersections of new and initial PSUs."),
     "runs": View("run", "Every run, with its times in UTC, options and seed."),
@@ -36,15 +44,17 @@ VIEWS = {
     "validation_results": View("all", "The checks of each run's input."),
     "messages": View("run, position", "Each run's assumptions, warnings, changes and faults."),
 }
+PARTS = {"field": ("field_list",), "weights": ("weights", "selection_pairs")}
+"""What `--only` writes."""
 
 Views = dict[str, pl.DataFrame]
 
 
-def read_views(connection: Connection, *, is_flat: bool) -> Views:
+def read_views(connection: Connection, names: Iterable[str], *, is_flat: bool) -> Views:
     """For a flat format, a list becomes a JSON array, and a seed becomes text: a spreadsheet keeps 15 digits."""
     frames = {}
-    for name, view in VIEWS.items():
-        relation = connection.sql(f"select * from {name} order by {view.order}")
+    for name in names:
+        relation = connection.sql(f"select * from {name} order by {VIEWS[name].order}")
         if is_flat:
             columns = zip(relation.columns, relation.types, strict=True)
             relation = relation.select(", ".join(f'{_flat(column, kind.id)} as "{column}"' for column, kind in columns))

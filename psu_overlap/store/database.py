@@ -24,7 +24,7 @@ Row = dict[str, Any]
 
 FORMAT = 2
 """The version of the tables and views. `sql/format_N.sql` takes a database from format N - 1 to N."""
-VIEWS = ("bound_rules", "views_inputs", "views_results", "views_outlook", "views_history")
+VIEWS = ("bound_rules", "views_inputs", "views_results", "views_outlook", "views_field", "views_history")
 LOCK_WAIT_SECONDS = 20.0
 
 

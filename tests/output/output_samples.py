@@ -26,6 +26,23 @@ def restratified(folder, selected=("a1", "a2", "b1", "b3", "c1"), weights=None):
     return write_tables(folder, initial_psus=initial, new_psus=new)
 
 
+def redefined(folder):
+    """Every PSU is certain or impossible. One is split, two are merged, and three are given up."""
+    initial = dict.fromkeys(["split", "left", "right", "part", "renumbered"], "") | {"gone": "Gone", "same": "Old name"}
+    new = {"east": "East End", "west": "West End", "merged": "Merged", "fresh": "Fresh", "same": ""}
+    empty = {"half": "Half", "rest": "Rest", "number": "New number"}
+    links = (
+        "split,east / split,west / left,merged / right,merged / same,same / part,half / part,rest / renumbered,number"
+    )
+    return write_tables(
+        folder,
+        initial_psus=[{"psu": psu, "stratum": psu, "size": 1, "selected": 1, "name": initial[psu]} for psu in initial],
+        new_psus=[{"psu": psu, "stratum": psu, "probability": 1, "name": name} for psu, name in new.items()]
+        + [{"psu": psu, "stratum": "fresh", "probability": 0, "name": name} for psu, name in empty.items()],
+        crosswalk="initial_psu,new_psu,size / " + links.replace(" /", ",1 /") + ",1",
+    )
+
+
 def odd_ids(folder):
     """Every id is a stratum's too. All of them are in both samples."""
     psus = [{"psu": psu, "stratum": psu, "size": 1} for psu in ODD_IDS]

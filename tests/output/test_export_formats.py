@@ -52,7 +52,8 @@ every_format = pytest.mark.parametrize("format", ["csv", "parquet", "xlsx"])
 @every_format
 def test_every_view_is_exported_whole(db, tmp_path, format):
     views = exported(db, tmp_path, format)
-    assert set(views) == {name for (name,) in query(db, "select view_name from duckdb_views() where not internal")}
+    public = "select view_name from duckdb_views() where not internal and view_name not like 'stored%'"
+    assert set(views) == {name for (name,) in query(db, public)}
     counts = query(db, "select " + ", ".join(f"(select count(*) from {name})" for name in views))
     assert [tuple(map(len, views.values()))] == counts
     pairs = query(db, "select psu_a, psu_b, probability from selection_pairs order by stratum")
