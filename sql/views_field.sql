@@ -20,10 +20,7 @@ borrowed as (
         filter (where psus.latitude is not null and psus.longitude is not null) as place
     from links
     inner join psus on links.new_psu = psus.psu and psus.design = 'new'
-    where links.initial_psu in (
-        select marked.psu from psus as marked
-        where marked.is_selected
-    )
+    inner join psus as marked on links.initial_psu = marked.psu and marked.is_selected
     group by links.initial_psu
 )
 

@@ -13,7 +13,7 @@ from psu_overlap.store.verification import verify
 __all__ = ["write_report"]
 
 
-def write_report(db: Path, out: Path, is_redacted: bool = False) -> list[str]:
+def write_report(db: Path, out: Path, is_redacted: bool = False, *, title: str | None = None) -> list[str]:
     """Write the report, and return the faults that its audit found.
 
     The redacted page is rendered without ever being given a fact that depends on either sample or the seed.
@@ -28,5 +28,7 @@ def write_report(db: Path, out: Path, is_redacted: bool = False) -> list[str]:
         with database.reading(db) as connection:
             if database.next_id(connection, "runs", "run") != facts.runs[-1]["run"] + 1:
                 raise StorageError(f"A run on {db} began while the report was being made. Give the same command again.")
-        draft.write_text(render(facts, confidential, audit), encoding="utf-8", errors="replace")
+        draft.write_text(
+            render(facts, confidential, audit, title or settings["title"]), encoding="utf-8", errors="replace"
+        )
     return audit.faults

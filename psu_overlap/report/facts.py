@@ -20,7 +20,7 @@ with new_territory as (
     group by stratum
 )
 select
-    stratum, status, method, objective, depth, psus, sample_size, is_self_representing, error,
+    stratum, status, method, objective, depth, psus, sample_size, certainty_psus, is_self_representing, error,
     expected_overlap, independent_overlap, upper_bound, optimum_bound,
     coalesce(new_territory.expected, 0) as new_territory
 from stratum_overlap

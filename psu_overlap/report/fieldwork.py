@@ -7,44 +7,34 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from psu_overlap.report.fieldmap import FieldMap, read_map
 from psu_overlap.store.database import Connection, Row, rows
 
-_DRAWN = """
-with inherited as (
-    select new_psu as psu, list(initial_psu order by initial_psu) as initial_psus
-    from stratum_inputs
-    inner join psus on psus.design = 'initial' and psus.psu = stratum_inputs.initial_psu and psus.is_selected
-    group by new_psu
-)
-select stratum, psu, probability, coalesce(initial_psus, []) as initial_psus
-from selection
-left join inherited using (psu)
-order by stratum, psu
-"""
-_INITIAL = """
-with fates as (
-    select initial_psu as psu, bool_or(new_probability > 0 and realised_overlap is null) as awaits_draw
-    from stratum_inputs
-    inner join stratum_overlap using (stratum)
-    group by initial_psu
-)
-select stratum, psu, fates.psu is null as has_left_frame, coalesce(awaits_draw, false) as awaits_draw
-from psus
-left join fates using (psu)
-where design = 'initial' and is_selected
-order by stratum, psu
+# A drawn PSU with no place of its own takes that of a predecessor.
+_LISTED = """
+select
+    listed.*,
+    drawn.probability,
+    earlier.has_left_frame,
+    if(drawn.latitude + drawn.longitude is null, earlier.place, [drawn.latitude, drawn.longitude]) as place
+from field_list as listed
+left join (from psus where design = 'new') as drawn on drawn.psu = if(status in ('continuing', 'new'), listed.psu, null)
+left join stored_initial_sample as earlier
+    on earlier.psu = if(status in ('continuing', 'new'), listed.initial_psus[1], listed.psu)
+order by listed.stratum, listed.psu
 """
 
 
 class Fieldwork(NamedTuple):
+    """The view `field_list`, by status."""
+
     continuing: list[Row]
-    """Drawn PSUs that intersect the initial sample, in `initial_psus`."""
     new: list[Row]
     dropped: list[Row]
     undecided: list[Row]
-    """Initial PSUs that a stratum with no draw could still retain. To list them as dropped would end jobs too soon."""
     heirs: Counter[str]
     """For each initial PSU that carries on, the number of drawn PSUs that intersect it."""
+    map: FieldMap | None
 
     @property
     def interviewers(self) -> int:
@@ -58,13 +48,9 @@ class Fieldwork(NamedTuple):
 
 
 def read_fieldwork(connection: Connection) -> Fieldwork:
-    drawn = rows(connection, _DRAWN)
-    heirs = Counter(psu for row in drawn for psu in row["initial_psus"])
-    left = [row for row in rows(connection, _INITIAL) if row["psu"] not in heirs]
+    listed = rows(connection, _LISTED)
     return Fieldwork(
-        continuing=[row for row in drawn if row["initial_psus"]],
-        new=[row for row in drawn if not row["initial_psus"]],
-        dropped=[row for row in left if not row["awaits_draw"]],
-        undecided=[row for row in left if row["awaits_draw"]],
-        heirs=heirs,
+        **{status: [row for row in listed if row["status"] == status] for status in Fieldwork._fields[:4]},
+        heirs=Counter(psu for row in listed for psu in row["initial_psus"]),
+        map=read_map(connection, listed),
     )

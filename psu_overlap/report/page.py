@@ -31,6 +31,7 @@ def _environment() -> Environment:
         "probability": phrases.probability,
         "prose": phrases.prose,
         "checks": phrases.checks,
+        "css_text": phrases.css_text,
         "plural": wording.plural,
         "strata": wording.strata,
         "round_up": round_up,
@@ -39,10 +40,11 @@ def _environment() -> Environment:
     return environment
 
 
-def render(facts: Facts, confidential: Confidential | None, audit: Verification) -> str:
+def render(facts: Facts, confidential: Confidential | None, audit: Verification, title: str | None) -> str:
     messages = facts.messages + (confidential.messages if confidential else [])
     template = _environment().get_template("report.html")
     return template.render(
+        title=title,
         facts=facts,
         confidential=confidential,
         audit=audit,

@@ -27,3 +27,8 @@ def probability(value: float) -> str:
 def prose(message: str) -> Markup:
     """A stored message, with its `names` set as code."""
     return Markup(re.sub(r"`(\w[\w -]*)`", r"<code>\1</code>", str(escape(message))))
+
+
+def css_text(text: str) -> str:
+    """For a string in a style sheet, where HTML's escapes do not hold."""
+    return re.sub(r"[^A-Za-z0-9 ]", lambda found: f"\\{ord(found[0]):06x} ", text)

@@ -9,6 +9,7 @@ from support import solve_into, write_tables
 from psu_overlap.report import write_report
 
 SEED = 2**63 - 25
+ODD_TITLE = 'Étude "2030" \\ </style></title><b>'
 ODD_IDS = ["01001", "=1+1", "<b>", 'a,"b"', "<r>x</r>", "Åland 𠮷"]
 
 
@@ -60,9 +61,9 @@ def alter(path, sql):
         connection.execute(sql)
 
 
-def report(path, is_redacted=False):
+def report(path, is_redacted=False, title=None):
     out = path.with_name("report.html")
-    write_report(path, out, is_redacted)
+    write_report(path, out, is_redacted, title=title)
     return out.read_text(encoding="utf-8")
 
 

@@ -1,10 +1,11 @@
 import re
 
 import pytest
-from output_samples import SEED, alter, report, restratified, solved, table, words
+from output_samples import SEED, alter, redefined, report, restratified, solved, table, words
 from support import query, solve_into, write_tables
 
 from psu_overlap import read_redesign, solve
+from psu_overlap.cli.main import main
 from psu_overlap.report.phrases import checks
 
 
@@ -21,7 +22,7 @@ def test_totals_are_those_of_the_summary_view(db, page):
     columns = "realised_overlap, expected_overlap, independent_overlap, upper_bound"
     [(actual, *expected)] = query(db, f"select {columns} from summary")
     by_chance, taken_whole, both = table(page, "totals")
-    assert by_chance == ["Drawn by chance", "2", "4", str(actual), *(f"{value:.2f}" for value in expected)]
+    assert by_chance == ["Not self-representing", "2", "4", str(actual), *(f"{value:.2f}" for value in expected)]
     assert taken_whole == ["Self-representing", "1", "1", "1", "1.00", "1.00", "1.00"]
     assert both[:4] == ["Whole sample", "3", "5", str(actual + 1)]
 
@@ -93,6 +94,28 @@ def test_a_split_psu_keeps_one_interviewer_and_so_do_merged_ones(tmp_path):
     assert "3 of the 4 PSUs in the initial sample carry on" in words(page)
     assert "2 of the 3 continuing PSUs can keep one" in words(page)
     assert "Every stratum is self-representing" in words(page)
+
+
+def test_lists_carry_names_where_there_are_any(tmp_path):
+    page = report(solved(redefined(tmp_path / "input")))
+    assert table(page, "continuing")[0] == ["east", "east", "East End", "1.000000", "split†"]
+    assert [row[2] for row in table(page, "dropped")] == ["Gone", "", "New number"]
+
+
+def test_certainty_psus_are_not_counted_as_drawn_by_chance(tmp_path):
+    psus = "psu,stratum,size,selected / giant,A,100,1 / a,A,2,1 / b,A,3,0"
+    text = words(report(solved(write_tables(tmp_path / "input", initial_psus=psus, new_psus=psus))))
+    assert "draws 2 PSUs in 1 stratum, 1 by chance and 1 with certainty" in text
+    assert "drawn by chance" not in text.lower().partition("survey weights")[0]
+
+
+def test_the_title_is_the_one_asked_for_or_else_the_surveys(own_db):
+    alter(own_db, "update stored_settings set title = 'Labour Survey'")
+    assert "<h1>Labour Survey</h1>" in report(own_db, is_redacted=True)
+    assert (
+        main(["report", "--db", str(own_db), "--out", str(out := own_db.with_name("a.html")), "--title", "Draft"]) == 0
+    )
+    assert "<h1>Draft</h1>" in out.read_text(encoding="utf-8")
 
 
 def test_notes_and_validations_are_those_of_the_latest_accepted_run(own_db):
