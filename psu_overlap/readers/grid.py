@@ -103,7 +103,11 @@ def shown_with_zeros(cell: Cell, width: int) -> Cell:
 
 
 def filled_rows(rows: Iterable[Row]) -> list[Row]:
-    return [row for row in rows if row.cells.count(None) < len(row.cells)]
+    return [row for row in rows if any(row.cells) or row.cells.count(None) < len(row.cells)]
+
+
+def column_at(rows: Iterable[Row], position: int) -> list[Cell]:
+    return [cells[position] if position < len(cells) else None for _, cells in rows]
 
 
 def heading(cell: Cell) -> str:

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from psu_overlap.readers.findings import Findings, listed_rows
-from psu_overlap.readers.grid import Cell, Grid, Row
+from psu_overlap.readers.grid import Cell, Grid, Row, column_at
 from psu_overlap.readers.layout.choices import chosen, filled, report_choice
 from psu_overlap.readers.layout.headers import Header
 from psu_overlap.readers.numerals import any_reading
@@ -110,13 +110,11 @@ def _without_totals(rows: list[Row], shape: _Shape, findings: Findings) -> list[
     if len(rows) < 2 or not shape.ids:
         return rows
     totals = []
-    for row in rows:
-        name = row.at(shape.ids[0])
+    for row, name in zip(rows, column_at(rows, shape.ids[0]), strict=True):
         if name is not None and not _is_total(name):
             continue
-        if (
-            len(shape.ids) == 1 and name is not None and not shape.is_one_stratum
-        ):  # Nothing but its number tells this row from a stratum's.
+        if len(shape.ids) == 1 and name is not None and not shape.is_one_stratum:
+            # Nothing but its number tells this row from a stratum's.
             is_total = row is rows[-1] and _adds_up(rows, shape)
         elif all(row.at(position) is None or _is_total(row.at(position)) for position in shape.ids):
             is_total = any(map(_is_total, row.cells)) or (row is rows[-1] and _adds_up(rows, shape))
@@ -145,9 +143,11 @@ def _without_headers(rows: list[Row], header: Header, findings: Findings) -> lis
         at for column, found in header.positions.items() if not is_extra(findings.table, column) for at in found
     ]
     names = [header.row.at(position) for position in positions]
+    if len(names) < 2 or names[0] not in column_at(rows, positions[0]):
+        return rows
     kept = []
     for row in rows:
-        if len(names) > 1 and row.at(positions[0]) == names[0] and [row.at(p) for p in positions] == names:
+        if [row.at(position) for position in positions] == names:
             fix = f"Delete it, or {findings.setting('list it in skip_rows')}."
             findings.lose("repeated_header", f"the header comes again here. {fix}", row.number)
         else:

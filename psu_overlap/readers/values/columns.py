@@ -1,12 +1,13 @@
 """A table's cells on their way to typed columns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from psu_overlap.readers.findings import Findings, quoted
-from psu_overlap.readers.grid import Cell, Row, Unusable, text_cell
+from psu_overlap.readers.grid import Cell, Row, Unusable, column_at, text_cell
 from psu_overlap.readers.layout.headers import Header
 from psu_overlap.readers.settings import GeneralSettings, TableSettings
 from psu_overlap.tables import COLUMNS, COVARIATE, Table
@@ -64,7 +65,13 @@ class Cells:
             value = self.settings.values[column]
             return [text_cell(value) if isinstance(value, str) else value] * len(self.rows)
         position = self.header.positions[column][part]
-        return [row.at(position) for row in self.rows]
+        if position not in self._by_position:
+            self._by_position[position] = column_at(self.rows, position)
+        return self._by_position[position]
+
+    @cached_property
+    def _by_position(self) -> dict[int, list[Cell]]:
+        return {}
 
     def parts(self, column: str) -> range:
         return range(len(self.header.positions.get(column, [column])))

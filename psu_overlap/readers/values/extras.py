@@ -57,7 +57,7 @@ def _printable(cell: Cell) -> str:
 
 
 def _read_amounts(cells: Cells, columns: Columns, column: str, marks: DecimalMarks) -> None:
-    own = [None if is_missing(cell) else cell for cell in number_cells(cells, column)]
+    own = [cell if isinstance(cell, int) or not is_missing(cell) else None for cell in number_cells(cells, column)]
     read_column(cells, columns, column, own, marks.beside(column, own))
     values = columns.values[column]
     if column.startswith(COVARIATE):

@@ -40,10 +40,11 @@ def without_missing(cells: list[Cell], title: str, findings: Findings) -> list[C
 
 def id_texts(cells: Sequence[Cell], title: str, findings: Findings) -> list[str | Unusable | None]:
     """One column's cells as ids."""
-    texts = [_id_text(cell) for cell in cells]
+    known = {cell: _id_text(cell) for cell in set(cells) if isinstance(cell, str) and not is_digits(cell)}
+    texts = [known.get(cell, cell) if isinstance(cell, str) else _id_text(cell) for cell in cells]
     written = {text for text in texts if isinstance(text, str)}
     # 1001.0 is a whole number that passed through a program. Beside 1001.1, it is a code of its own.
-    if all(map(_WHOLE.fullmatch, written)) and not all(text.isdecimal() for text in written):
+    if not all(map(str.isdecimal, written)) and all(map(_WHOLE.fullmatch, written)):
         findings.note(f"column {title} has whole numbers written with decimals. They were read without: 7.0 is 7.")
         return [_WHOLE.sub(r"\1", text) if isinstance(text, str) else text for text in texts]
     return texts
@@ -54,7 +55,7 @@ def _id_text(cell: Cell) -> str | Unusable | None:
         if cell.isascii() and cell.isalnum():
             return cell
         text = " ".join(unicodedata.normalize("NFC", cell).split())
-        if any(unicodedata.category(letter) == "Cc" for letter in text):
+        if not text.isprintable() and any(unicodedata.category(letter) == "Cc" for letter in text):
             return Unusable("text with a control character")
         if _EXCEL_ROUNDED.fullmatch(text):
             return Unusable(f"{quoted(text)}, a long code that a spreadsheet has rounded")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeGuard
 
 from psu_overlap.readers.findings import Findings
 from psu_overlap.readers.grid import Cell, Coded, is_missing
@@ -45,6 +46,9 @@ def number_cells(cells: Cells, column: str) -> list[Cell]:
 
 def read_column(cells: Cells, columns: Columns, column: str, own: Sequence[Cell], marks: DecimalMarks) -> None:
     title = cells.title(column)
+    if column != "probability" and _are_counts(own):  # As in most large files, where this saves seconds.
+        columns.values[column] = list(map(float, own))
+        return
     mark = marks.choose(column, title, columns.rows, cells.findings)
     values = [number(cell, mark or ".") for cell in own]
     for index, cell in enumerate(own):
@@ -59,6 +63,14 @@ def read_column(cells: Cells, columns: Columns, column: str, own: Sequence[Cell]
     columns.values[column] = [None if value is None else float(value) for value in values]
     if column == "probability":
         columns.values["decimals"] = [None if value is None else decimal_places(value) for value in values]
+
+
+def _are_counts(cells: Sequence[Cell]) -> TypeGuard[Sequence[int | str]]:
+    """Whether every cell is a whole number that a float holds exactly, stored as one or written in digits alone."""
+    return all(
+        len(cell) < 16 and cell.isdecimal() if isinstance(cell, str) else type(cell) is int and abs(cell) < 2**53
+        for cell in cells
+    )
 
 
 def _not_a_number(cell: Cell, mark: str) -> str:
