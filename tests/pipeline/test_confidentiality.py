@@ -58,7 +58,7 @@ def test_prefect_learns_nothing_about_either_sample(command, server, source, db)
     kept = all_that_prefect_keeps(server.home)
     assert str(source) in kept
     assert "psu_overlap.errors\\x94" in kept  # from a pickle
-    assert "The column `selected` is at fault" in kept
+    assert "Some faults are left out here" in kept
     assert [secret for secret in secrets if secret in kept] == []
 
 
