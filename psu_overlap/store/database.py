@@ -54,8 +54,9 @@ def writing(path: Path) -> Iterator[Connection]:
 def exists(path: Path) -> bool:
     """An empty file counts as no database. Any other file that is not a DuckDB database is refused."""
     with _plainly(path):
-        if not is_utf8(str(path.resolve())):
-            raise StorageError(f"DuckDB cannot use {path.resolve()}, as that path is not UTF-8. Give --db another.")
+        for name in path.resolve(), path:  # DuckDB opens the first, and results quote the second
+            if not is_utf8(str(name)):
+                raise StorageError(f"Cannot use {name}, as that path is not UTF-8. Rename it, or give --db another.")
         if not path.exists() or (path.is_file() and path.stat().st_size == 0):
             return False
         if path.is_file() and is_duckdb(path):

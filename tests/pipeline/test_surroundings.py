@@ -76,17 +76,19 @@ def test_duckdb_spills_nothing_to_disk(tmp_path, monkeypatch):
         connection.execute("set memory_limit = '20MB'; create table large as from range(5000000)")
 
 
-@pytest.mark.parametrize("odd", ["database", "folder", "input", "stratum", "home"])
+@pytest.mark.parametrize("odd", ["database", "link", "folder", "input", "stratum", "home"])
 def test_a_name_that_is_not_utf_8_is_refused_plainly(tmp_path, source, db, monkeypatch, capfd, odd):
     name = os.fsdecode(b"caf\xe9")
     (tmp_path / name).symlink_to(source) if odd == "input" else (tmp_path / name).mkdir()
     monkeypatch.chdir(tmp_path / name if odd == "folder" else tmp_path)
     monkeypatch.setenv("PREFECT_HOME", name)
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
-    if odd == "stratum":
+    if odd in ("link", "stratum"):
         database.create(db)
+        (tmp_path / f"{name}.duckdb").symlink_to(db)
     arguments = {
         "database": ["run", "input", "--db", f"{name}.duckdb"],
+        "link": ["export", "--db", f"{name}.duckdb", "--out", "results.xlsx"],
         "folder": ["status"],
         "input": ["run", name],
         "stratum": ["rerun", "--stratum", f"S-{name}"],
