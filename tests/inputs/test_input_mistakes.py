@@ -59,9 +59,16 @@ def test_chance_tie_is_no_total(sizes):
     assert _totals([(str(at), "S", size) for at, size in enumerate(sizes)]) == set()
 
 
-def test_chance_sums_in_a_large_frame_are_no_totals():
+@pytest.mark.parametrize("grain", [1, 100, 250])
+def test_chance_sums_in_a_large_frame_are_no_totals(grain):
     rng = random.Random(4)
-    assert _totals([(f"{at:05}", str(at // 6), round(rng.lognormvariate(4, 1.3))) for at in range(20_000)]) == set()
+    rows = [(f"{at:05}", str(at // 6), grain * round(rng.lognormvariate(4, 1.3))) for at in range(20_000)]
+    assert _totals([*rows, ("not round", "0", 1237)]) == set()
+
+
+def test_totals_are_found_among_round_sizes():
+    rows = [(psu, stratum, size * 100) for psu, stratum, size in _states([9, 1, 7])]
+    assert _totals(rows) == {"10000", "11000", "12000"}
 
 
 def test_initial_frame_that_is_only_the_sample_gets_a_warning(tmp_path):

@@ -11,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from psu_overlap.maths.arrays import Indices
+
 _LEVELS = 5
 _LONGEST_PREFIX = 12
 _FEWEST_PARTS = 3
+_ROUND_NUMBERS = [lead * 10**zeros for zeros in range(12) for lead in (5, 10, 25)]
 
 
 class _Finds(NamedTuple):
@@ -21,15 +24,15 @@ class _Finds(NamedTuple):
     parts: list[int]
     """How many rows each is the sum of."""
     by_chance: float
-    """About how many finds of several parts chance alone would give, at most."""
+    """About how many finds of several parts chance alone would give, at most, were the sizes not round."""
     level: float
     """How unlikely a single find must be."""
 
-    def beat_chance(self) -> bool:
-        parts = [count for count in self.parts if count >= _FEWEST_PARTS]
-        if not parts or parts == [_FEWEST_PARTS] or self.by_chance >= len(parts):
+    def beat_chance(self, grain: int) -> bool:
+        parts, by_chance = [count for count in self.parts if count >= _FEWEST_PARTS], grain * self.by_chance
+        if not parts or parts == [_FEWEST_PARTS] or by_chance >= len(parts):
             return False
-        chance = len(parts) * math.log(self.by_chance) - math.lgamma(len(parts) + 1)  # bounds Poisson's tail
+        chance = len(parts) * math.log(by_chance) - math.lgamma(len(parts) + 1)  # bounds Poisson's tail
         return chance < math.log(self.level if max(parts) > _FEWEST_PARTS else 1e-4)
 
 
@@ -42,11 +45,12 @@ def total_rows(psus: pl.DataFrame) -> pl.DataFrame:
     scales = [10**places for places in range(7) if sizes.sum() * 10**places < 2**53]
     scale = next((s for s in scales if np.allclose(sizes * s, np.round(sizes * s), rtol=1e-14, atol=0)), scales[-1])
     rest = rest.with_columns((pl.col("size") * scale).round().cast(pl.Int64)).filter(pl.col("size") > 0)
+    grain = _grain(rest["size"].to_numpy())
     found: set[int] = set()
     for _ in range(_LEVELS):
         if len(rest) <= _FEWEST_PARTS:
             break
-        rows = _best(_by_groups(rest)) or _best(map(_before_its_parts, (rest, rest.reverse())))
+        rows = _best(_by_groups(rest), grain) or _best(map(_before_its_parts, (rest, rest.reverse())), grain)
         if not rows:
             break
         found.update(rows)
@@ -54,8 +58,14 @@ def total_rows(psus: pl.DataFrame) -> pl.DataFrame:
     return psus.filter(pl.col("row").is_in(list(found)))
 
 
-def _best(searches: Iterator[_Finds]) -> list[int]:
-    return max((finds.rows for finds in searches if finds.beat_chance()), key=len, default=[])
+def _grain(sizes: Indices) -> int:
+    """What most sizes are rounded to. Sums of round numbers match so much more often."""
+    rounded = (step for step in _ROUND_NUMBERS if 2 * np.count_nonzero(sizes % step) < len(sizes))
+    return max(1, int(np.gcd.reduce(sizes)), *rounded)
+
+
+def _best(searches: Iterator[_Finds], grain: int) -> list[int]:
+    return max((finds.rows for finds in searches if finds.beat_chance(grain)), key=len, default=[])
 
 
 def _by_groups(psus: pl.DataFrame) -> Iterator[_Finds]:
@@ -85,5 +95,5 @@ def _before_its_parts(psus: pl.DataFrame) -> _Finds:
     is_tried = (parts >= _FEWEST_PARTS) & (ends[last] >= ends + sizes)
     is_found = is_tried & (ends[last] == ends + sizes)
     # The sums pass a row's size in a step as long as the last part, and could have ended at any unit of that step.
-    by_chance = float((np.gcd.reduce(sizes) / sizes[last[is_tried]]).sum())
+    by_chance = float((1 / sizes[last[is_tried]]).sum())
     return _Finds(psus["row"].filter(is_found).to_list(), parts[is_found].tolist(), by_chance, 1e-4)

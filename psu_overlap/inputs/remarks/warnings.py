@@ -30,7 +30,7 @@ def warnings(evidence: Evidence, intersections: pl.DataFrame) -> Iterator[str]:
 
 def _probabilities(evidence: Evidence, design: str, workings: Workings) -> Iterator[str]:
     origin, pairs = evidence.origin(f"{design}_psus"), f"{design}_pairs"
-    if workings.measure == "size" and len(totals := total_rows(workings.psus)):
+    if len(totals := total_rows(workings.psus)):
         named = listing([f"{psu} (row {row})" for psu, row in totals.select("psu", "row").iter_rows()])
         yield (
             f"{origin}: the size is the sum of a group of other rows for {plural(len(totals), 'PSU')}: {named}. "
