@@ -6,7 +6,7 @@ from itertools import combinations
 
 from psu_overlap.readers.findings import Findings, UnreadableError, quoted
 from psu_overlap.readers.formats import limits
-from psu_overlap.readers.grid import HEADER_SEARCH_ROWS, Cell, Grid, Row, heading, is_missing, label_of
+from psu_overlap.readers.grid import HEADER_SEARCH_ROWS, Cell, Grid, Row, column_at, heading, is_missing, label_of
 from psu_overlap.readers.names import plain
 from psu_overlap.readers.numerals import any_reading
 from psu_overlap.readers.settings import TableSettings
@@ -19,18 +19,14 @@ def as_pairs(grid: Grid, settings: TableSettings, findings: Findings) -> Grid | 
     rows = [grid.header, *rows] if grid.header else rows
     for start, top in enumerate(rows[:HEADER_SEARCH_ROWS]):
         body = [row for row in rows[start + 1 :] if len(row.cells) - row.cells.count(None) > 1 or _names(top, row)]
-        if positions := _positions(top, body, grid.delimiter is not None):
+        if len(body) > 1 and (positions := _positions(top, body, grid.delimiter is not None)):
             findings.note(f"it was read as a matrix of {len(body):,} PSUs. Its diagonal is not used.")
             return Grid(_pairs(body, *positions), Row(0, ["psu_a", "psu_b", "probability"]), grid.delimiter)
     return None
 
 
-def _edge(row: Row) -> int:
-    return next(position for position, cell in enumerate(row.cells) if cell is not None)
-
-
 def _names(top: Row, row: Row) -> bool:
-    return heading(row.cells[_edge(row)]) in map(heading, top.cells)
+    return any(heading(cell) in map(heading, top.cells) for cell in row.cells if cell is not None)
 
 
 def _loosely(name: str) -> str:
@@ -40,24 +36,44 @@ def _loosely(name: str) -> str:
 
 def _positions(top: Row, body: list[Row], is_text: bool) -> tuple[int, list[int]] | None:
     """Where the rows' ids are, and where the column of each row's PSU is."""
-    if len(body) < 2:
-        return None
-    edge = _edge(body[0])
     has_no_corner = is_text and all(len(row.cells) == len(top.cells) + 1 for row in body) and top.cells[0] is not None
-    names = {at: heading(cell) for at, cell in enumerate(top.cells, has_no_corner) if at > edge and cell is not None}
-    ids = [heading(label_of(row.at(edge))) for row in body]
+    across = {at: heading(cell) for at, cell in enumerate(top.cells, has_no_corner) if cell is not None}
+    known = set(map(_loosely, across.values()))
+    edges = {
+        at: [heading(label_of(cell)) for cell in column_at(body, at)]
+        for at, first in enumerate(body[0].cells)
+        if _could_name(first, known)
+    }
+    if not edges:
+        return None
+    edge = max(edges, key=lambda at: len(known.intersection(map(_loosely, edges[at]))))
+    ids, down = edges[edge], set(map(_loosely, edges[edge]))
+    # A column of names or sizes is no part of the matrix. One of probabilities may be a PSU whose row is missing.
+    names = {
+        at: name
+        for at, name in across.items()
+        if at != edge and (_loosely(name) in down or (at > edge and _are_probabilities(column_at(body, at))))
+    }
     for key in (str, _loosely):
         places = {key(name): position for position, name in names.items()}
         if len(places) == len(names) == len(ids) and places.keys() == set(map(key, ids)):
-            if odd := [row.number for row in body if any(row.cells[max(names) + 1 :])]:
+            if odd := [row.number for row in body if any(row.cells[max(across) + 1 :])]:
                 raise UnreadableError("ragged_row", "this row of the matrix has more cells than it has PSUs.", odd[0])
             return edge, [places[key(name)] for name in ids]
-    across, down = set(names.values()), set(ids)
-    if len(across & down) > max(len(across), len(down)) / 2:
-        odd_ids = sorted(across ^ down)
+    if len({*names.values()} & {*ids}) > max(len(names), len({*ids})) / 2:
+        odd_ids = sorted({*names.values()} ^ {*ids})
         problem = f"{quoted(odd_ids[0])} is on one edge only" if odd_ids else "an id is repeated"
         raise UnreadableError("not_square", f"it looks like a matrix, but {problem}. Give both edges the same ids.")
     return None
+
+
+def _could_name(cell: Cell, known: set[str]) -> bool:
+    """A fraction is no id, although a symmetric matrix has the same ones in its first row and its first column."""
+    return cell is not None and _loosely(heading(label_of(cell))) in known and not 0 < (any_reading(cell) or 0) < 1
+
+
+def _are_probabilities(cells: list[Cell]) -> bool:
+    return max((value for value in map(any_reading, cells) if value is not None), default=math.inf) <= 1
 
 
 def _pairs(body: list[Row], edge: int, positions: Sequence[int]) -> list[Row]:

@@ -20,6 +20,9 @@ BOTH = [*UPPER, ("02", "01", 0.25), ("03", "01", 0.75)]
         ('"X01" "X02" "X03"\n"01" 1 .25 .75\n"02" .25 .25 0\n"03" .75 0 .75\n', BOTH),
         ("01,02,03\n01,1,.25,.75\n02,0,.25,0\n03,0,0,.75\n", UPPER),
         ("psu_a,01,02,03\n01,NA,.25,.75\n02,NA,NA,NA\n03,,,\n", UPPER),
+        ("stratum,psu,01,02,03,remark\nA,01,1,.25,.75,old\nA,02,.25,.25,0,\nA,03,.75,0,.75,\n", BOTH),
+        ('"","psu","01","02","03"\n"a","01",1,.25,.75\n"b","02",.25,.25,0\n"c","03",.75,0,.75\n', BOTH),
+        ("03,02,01,psu\n.75,.25,1,01\n0,.25,.25,02\n.75,0,.75,03\n", BOTH),
     ],
 )
 def test_pairs_may_be_a_square_matrix(tmp_path, text, pairs):
@@ -37,6 +40,8 @@ def test_a_matrix_may_be_in_any_format(tmp_path, suffix):
 def test_a_faulty_matrix_is_named_as_one(tmp_path):
     assert '"c"' in only_fault(read(tmp_path, INITIAL, new_pairs=",a,b,c\na,1,1,1\nb,1,1,1\n"), "not_square").cause
     assert "both edges" in only_fault(read(tmp_path, INITIAL, new_pairs="1,.5\n.5,1\n"), "no_header").cause
+    one_edge = "a,b,c,d\n.2,.05,.04,.11\n.05,.4,.1,.25\n.04,.1,.6,.46\n.11,.25,.46,.8\n"
+    assert "both edges" in only_fault(read(tmp_path, INITIAL, new_pairs=one_edge), "no_header").cause
     assert rules(read(tmp_path, INITIAL, new_pairs=",a,b\na,1,1\nb,?,1\n")) == [("unreadable_number", 3)]
     assert rules(read(tmp_path, INITIAL, new_pairs=",a,b\na,1,0,5\nb,1,1\n")) == [("ragged_row", 2)]
 
