@@ -9,14 +9,14 @@ from psu_overlap.errors import Fault
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _PSUS: dict[str, pl.DataType] = {"psu": _TEXT, "stratum": _TEXT, "size": _NUMBER, "probability": _NUMBER}
-_SELECTION: dict[str, pl.DataType] = {"selection_order": _NUMBER, "selection_scheme": _TEXT, "sample_size": _NUMBER}
-_FOR_PEOPLE: dict[str, pl.DataType] = {"name": _TEXT, "latitude": _NUMBER, "longitude": _NUMBER}
+SELECTION: dict[str, pl.DataType] = {"selection_order": _NUMBER, "selection_scheme": _TEXT, "sample_size": _NUMBER}
+FOR_PEOPLE: dict[str, pl.DataType] = {"name": _TEXT, "latitude": _NUMBER, "longitude": _NUMBER}
 _STRATA: dict[str, pl.DataType] = {"stratum": _TEXT, "sample_size": _NUMBER, "selection_scheme": _TEXT}
 _PAIRS: dict[str, pl.DataType] = {"psu_a": _TEXT, "psu_b": _TEXT, "probability": _NUMBER}
 
 COLUMNS: dict[str, dict[str, pl.DataType]] = {
-    "initial_psus": {**_PSUS, "selected": pl.Boolean(), **_SELECTION, **_FOR_PEOPLE},
-    "new_psus": {**_PSUS, "weight": _NUMBER, **_SELECTION, **_FOR_PEOPLE},
+    "initial_psus": {**_PSUS, "selected": pl.Boolean(), **SELECTION, **FOR_PEOPLE},
+    "new_psus": {**_PSUS, "weight": _NUMBER, **SELECTION, **FOR_PEOPLE},
     "initial_strata": _STRATA,
     "new_strata": _STRATA,
     "initial_pairs": _PAIRS,
@@ -25,7 +25,7 @@ COLUMNS: dict[str, dict[str, pl.DataType]] = {
     "initial_replicates": {"replicate": _TEXT, "psu": _TEXT},
 }
 ID_COLUMNS = {
-    table: [column for column, dtype in columns.items() if dtype == _TEXT and column not in {*_SELECTION, *_FOR_PEOPLE}]
+    table: [column for column, dtype in columns.items() if dtype == _TEXT and column not in {*SELECTION, *FOR_PEOPLE}]
     for table, columns in COLUMNS.items()
 }
 COVARIATE = "covariate:"

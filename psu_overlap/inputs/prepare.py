@@ -10,11 +10,11 @@ from psu_overlap.inputs.checks import Evidence, gather
 from psu_overlap.inputs.frames import Frames
 from psu_overlap.inputs.inherited import Inherited
 from psu_overlap.inputs.redesign import Redesign
-from psu_overlap.inputs.remarks.assumptions import LIMITS, assumptions
+from psu_overlap.inputs.remarks.assumptions import assumptions
 from psu_overlap.inputs.remarks.warnings import warnings
 from psu_overlap.readers import read_tables
 from psu_overlap.sql import in_memory, query
-from psu_overlap.tables import COVARIATE, Reading
+from psu_overlap.tables import COVARIATE, FOR_PEOPLE, Reading
 
 
 def read_redesign(source: str | PathLike[str]) -> Redesign:
@@ -31,8 +31,7 @@ def checked_redesign(reading: Reading, inherited: Inherited | None = None) -> Re
 
 def prepare(evidence: Evidence) -> Redesign:
     psus, strata, pairs = [], [], []
-    extras = {name: pl.col(name) for name in ("selection_order", "name")}
-    extras |= {name: pl.when(pl.col(name).is_between(*limits)).then(name) for name, limits in LIMITS.items()}
+    extras = {name: pl.col(name) for name in ("selection_order", *FOR_PEOPLE)}
     for design, workings in evidence.designs.items():
         label = pl.lit(design).alias("design")
         fitted = {"given_probability": pl.col("probability"), "probability": pl.col("fitted")}

@@ -70,7 +70,8 @@ def layout(reading: Reading, table: str, measure: str = "") -> Rules:
         wanted = "size or probability" if column == measure == "size" else column
         cause = f"there is no column {wanted}. Rename the column, or name it in a redesign.toml."
         yield Rule("column", exists(column, column in reading.tables[table].frame), cause)
-    if measure or table == "initial_replicates":
+    has_lost_all = table in reading.incomplete and reading.tables[table].frame.is_empty()
+    if (measure or table == "initial_replicates") and not has_lost_all:
         yield Rule("rows", Demand("has_rows", (), pl.len() > 0), "the table has no rows.")
 
 
@@ -270,9 +271,10 @@ def crosswalk_rows(reading: Reading, psus: dict[str, pl.DataFrame]) -> Rules:
     yield from _filled(reading, "crosswalk", pl.coalesce("size", pl.when(is_one_sided).then(0.0)))
     yield in_range("size")
     for design, frame in psus.items():
-        hint = "For territory outside that frame, leave the id blank."
-        home = f"{design}_psus" if f"{design}_psus" in reading.tables else "the earlier redesign's new design"
-        cause = f"{design} PSU {{{design}_psu}} is not in {home}. {hint}"
+        home = "the earlier redesign's new design"
+        if f"{design}_psus" in reading.tables:
+            home = f"{design}_psus, which must list every PSU, in sample or not"
+        cause = f"{design} PSU {{{design}_psu}} is not in {home}. For territory outside that frame, leave the id blank."
         yield _known(reading, design, f"{design}_psu", frame["psu"], cause)
 
 

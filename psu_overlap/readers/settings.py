@@ -13,10 +13,9 @@ from psu_overlap.readers.findings import Findings, UnreadableError, quoted
 from psu_overlap.readers.formats.decoding import marked_encoding
 from psu_overlap.readers.names import suggestion
 from psu_overlap.readers.numerals import any_reading
-from psu_overlap.tables import COLUMNS, COVARIATE, ID_COLUMNS
+from psu_overlap.tables import COLUMNS, COVARIATE, FOR_PEOPLE, ID_COLUMNS, SELECTION
 
 _TABLES_WITH_UNITS = ("initial_psus", "new_psus", "crosswalk")
-_EXTRAS = ("selection_order", "selection_scheme", "name", "latitude", "longitude")
 
 
 def id_columns(table: str) -> list[str]:
@@ -29,7 +28,9 @@ def is_extra(table: str, column: str) -> bool:
 
     Those have no say in where the table is, or in how its other columns are read.
     """
-    return column in _EXTRAS or column.startswith(COVARIATE) or (column == "sample_size" and table.endswith("_psus"))
+    if column == "sample_size":
+        return table.endswith("_psus")
+    return column in SELECTION or column in FOR_PEOPLE or column.startswith(COVARIATE)
 
 
 def number_columns(table: str) -> list[str]:

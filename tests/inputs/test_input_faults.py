@@ -1,6 +1,6 @@
 import pytest
 from faulty_inputs import CASES, VALID, Case
-from input_samples import given, read, refusal, sized
+from input_samples import given, read, refusal, sized, write
 from support import write_tables
 
 from psu_overlap import InputError, read_redesign
@@ -46,6 +46,11 @@ def test_logs_are_the_same_whatever_is_wrong_with_selected(tmp_path):
 def test_unreadable_cell_hides_no_other_fault_in_its_row(tmp_path):
     error = refusal(tmp_path, new_psus="psu,stratum,size / a,S,1 / b,,many / c,S,3")
     assert [(fault.rule, fault.row) for fault in error.faults] == [("unreadable_number", 3), ("blank", 3)]
+
+
+def test_table_whose_rows_were_all_lost_is_not_called_empty(tmp_path):
+    write(tmp_path).joinpath("new_psus.csv").write_text("psu,stratum,size\n1,a,S,5\n")
+    assert [fault.rule for fault in _refusal(tmp_path).faults] == ["ragged_row"]
 
 
 def test_ambiguous_column_is_one_fault(tmp_path):

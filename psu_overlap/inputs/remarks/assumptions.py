@@ -11,8 +11,6 @@ from psu_overlap.maths.schemes import SCHEMES
 from psu_overlap.tables import DESIGNS
 from psu_overlap.wording import Note, listing, plural
 
-LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
-
 
 def assumptions(evidence: Evidence, intersections: pl.DataFrame) -> Iterator[str]:
     yield from map(Note, evidence.notes)
@@ -41,8 +39,6 @@ def _design(evidence: Evidence, design: str, workings: Workings) -> Iterator[str
     origin, (measure, psus, strata, _) = evidence.origin(f"{design}_psus"), workings
     if measure == "size":
         yield Note(f"{origin}: probabilities are proportional to size, with certainty where one would reach 1.")
-    elif has_values(psus, "size"):
-        yield Note(f"{origin}: the probabilities are used, not the sizes.")
     if not rules.gives_sizes(evidence.reading, design) and not has_values(strata, "size_from"):
         lack = f"no sample_size in {design}_strata" if f"{design}_strata" in evidence.reading.tables else None
         text = f"There is {lack or f'no {design}_strata'}, so each sample size is {usual_size(measure)}."
@@ -51,10 +47,6 @@ def _design(evidence: Evidence, design: str, workings: Workings) -> Iterator[str
     if has_values(psus, "sample_size") and is_overruled and not (strata["size_from"] == "psus").any():
         giver = f"{design}_strata gives" if has_values(strata, "size_from") else "the probabilities give"
         yield Note(f"{origin}: its sample_size is not used, because {giver} the sample sizes.")
-    for column, (low, high) in LIMITS.items():
-        if rows := psus.filter(~pl.col(column).is_between(low, high))["row"].cast(pl.String).to_list():
-            where = f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}"
-            yield Note(f"{origin}: a {column} outside {low} to {high} counts as blank, in {where}.")
 
 
 def _schemes(evidence: Evidence, design: str, strata: pl.DataFrame) -> Iterator[str]:

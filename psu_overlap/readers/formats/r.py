@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from psu_overlap.readers.findings import Findings, UnreadableError, parsing
+from psu_overlap.readers.findings import Findings, UnreadableError, parsing, quoted
 from psu_overlap.readers.formats import limits
 from psu_overlap.readers.formats.stored import NOT_PLAIN, grid_of, labelled
 from psu_overlap.readers.formats.workbooks import Workbook
@@ -30,7 +30,13 @@ class RFile(Workbook):
 
         with parsing(_KIND), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # It warns where the suffix does not fit.
-            parsed = parse_data(_unpacked(data))
+            try:
+                parsed = parse_data(_unpacked(data))
+            except NotImplementedError as error:
+                if "not implemented" not in str(error):
+                    raise
+                cause = f"it holds a kind of R object that is not read: {quoted(str(error))}."
+                raise UnreadableError("unknown_format", f"{cause} Save the table's own columns alone.") from error
             self._native, top = parsed.extra.encoding, parsed.object
             if _type(top) == "LIST":
                 named = dict(_pairs(top))

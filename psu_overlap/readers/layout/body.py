@@ -169,6 +169,8 @@ def _broken(rows: list[Row], header: Row, delimiter: str, findings: Findings) ->
         elif count < named or (count > width and (count != usual or any(row.cells[width:]))):
             quote = f"Put quotes around any cell that contains {delimiter!r}."
             fix = quote if count > width else "Add what is missing."
+            if count == usual == width + 1:
+                fix += " If the rows start with R's row names, write the file with row.names = FALSE."
             other = findings.setting("list it in skip_rows")
             cause = f"the header has {named} cells and this row has {count}. {fix} If it is not data, {other}."
             broken[row.number] = "ragged_row", cause

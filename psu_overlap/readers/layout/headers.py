@@ -43,8 +43,10 @@ class Header:
 def _wanted(table: str, settings: TableSettings) -> dict[str, list[str]]:
     """The names under which each of the table's columns is looked for."""
     ignored = {plain(name) for name in settings.ignore}
-    taken = ignored | {plain(name) for names in settings.columns.values() for name in names}
-    # A column that was given another meaning loses its own, but an id may also be a part of another id.
+    # A column that was given another meaning loses its own. But an id may also be a part of another id, and a list
+    # may be sorted by any column.
+    renamed = (names for column, names in settings.columns.items() if column != "selection_order")
+    taken = ignored | {plain(name) for names in renamed for name in names}
     free = [column for column in COLUMNS[table] if column in id_columns(table) or plain(column) not in taken]
     return {c: [c] for c in free if c not in settings.values or plain(c) not in ignored} | settings.columns
 

@@ -15,11 +15,12 @@ from psu_overlap.readers.numerals import DecimalMarks
 from psu_overlap.readers.settings import is_extra
 from psu_overlap.readers.values.columns import Cells, Columns, shown
 from psu_overlap.readers.values.numbers import number_cells, read_column
-from psu_overlap.tables import COLUMNS, COVARIATE
+from psu_overlap.tables import COLUMNS, COVARIATE, FOR_PEOPLE
 
-_FOR_PEOPLE = ("name", "latitude", "longitude")
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_DEGREES = {"latitude": (-90, 90), "longitude": (-180, 360)}
+_DEGREES = {"latitude": (-90, 90, "NS"), "longitude": (-180, 360, "EW")}
+"""The range of each, and the letters of its positive and its negative side."""
+_WITH_SIDE = re.compile(r"(?P<before>[(NSEW]?) ?(?P<number>[-−]?[0-9][0-9.,]*) ?[°º]? ?(?P<after>[-)NSEW]?)")
 
 
 def read_extras(cells: Cells, columns: Columns, marks: DecimalMarks, required: Collection[str]) -> None:
@@ -27,7 +28,7 @@ def read_extras(cells: Cells, columns: Columns, marks: DecimalMarks, required: C
     for column in dict.fromkeys([*COLUMNS[table], *cells.header.positions]):
         if column not in cells or not is_extra(table, column):
             continue
-        is_strict = column in required or (column in cells.declared and column not in _FOR_PEOPLE)
+        is_strict = column in required or (column in cells.declared and column not in FOR_PEOPLE)
         # What would be a fault goes to findings that nobody reads.
         own = (
             cells
@@ -58,6 +59,8 @@ def _printable(cell: Cell) -> str:
 
 def _read_amounts(cells: Cells, columns: Columns, column: str, marks: DecimalMarks) -> None:
     own = [cell if isinstance(cell, int) or not is_missing(cell) else None for cell in number_cells(cells, column)]
+    if column in _DEGREES:
+        own = [_signed(cell, _DEGREES[column][2]) if isinstance(cell, str) else cell for cell in own]
     read_column(cells, columns, column, own, marks.beside(column, own))
     values = columns.values[column]
     if column.startswith(COVARIATE):
@@ -65,13 +68,26 @@ def _read_amounts(cells: Cells, columns: Columns, column: str, marks: DecimalMar
             cause = f"the covariate {cells.title(column)} is blank. Enter the PSU's total, or 0."
             cells.report(columns, column, index, "blank_covariate", cause)
     elif column in _DEGREES:
-        low, high = _DEGREES[column]
+        low, high, _ = _DEGREES[column]
         for index, value in enumerate(values):
             if value is not None and not low <= value <= high:
                 values[index] = None
                 columns.unreadable.add((column, columns.rows[index]))
             elif value is not None and value > 180:
                 values[index] = value - 360
+
+
+def _signed(text: str, letters: str) -> str:
+    """Degrees as a plain number.
+
+    >>> [_signed(text, "EW") for text in ("86.5° W", "E 9,25", "(86.5)", "86.5 N")]
+    ['-86.5', '9,25', '-86.5', '86.5 N']
+    """
+    if not (match := _WITH_SIDE.fullmatch(text)):
+        return text
+    side = match["before"] + match["after"]
+    signs = {"": "", letters[0]: "", letters[1]: "-", "()": "-", "-": "-"}
+    return signs[side] + match["number"] if side in signs else text
 
 
 def _note_unread(cells: Cells, columns: Columns, column: str, rows: list[int]) -> None:

@@ -7,10 +7,9 @@ from typing import Any
 
 from psu_overlap.readers.findings import Findings, quoted
 from psu_overlap.readers.values.columns import Columns
-from psu_overlap.tables import COVARIATE
+from psu_overlap.tables import COVARIATE, FOR_PEOPLE, SELECTION
 
 _SHARED = ("stratum", "probability", "weight", "selected")
-_SELECTION = ("selection_order", "selection_scheme", "sample_size")
 
 
 def check_units(columns: Columns, findings: Findings) -> None:
@@ -35,9 +34,9 @@ def merge_units(units: Columns, declared: Collection[str], findings: Findings) -
     merged = Columns([units.rows[group[0]] for group in groups], parts=units.parts)
     merged.values["psu"] = [units.values["psu"][group[0]] for group in groups]
     for column, values in units.values.items():
-        if column in _SHARED or (column in _SELECTION and column in declared):
+        if column in _SHARED or (column in SELECTION and column in declared):
             merged.values[column] = [_shared_value(units, column, group, findings) for group in groups]
-        elif column in _SELECTION:
+        elif column in SELECTION:
             found = [{values[index] for index in group} for group in groups]
             merged.values[column] = [next(iter(each)) if len(each) == 1 else None for each in found]
             if any(len(each) > 1 for each in found):
@@ -64,12 +63,10 @@ def merge_units(units: Columns, declared: Collection[str], findings: Findings) -
 
 def _name_and_place(units: Columns, groups: list[list[int]], merged: Columns) -> None:
     """A PSU is named after its largest units, and lies where the largest one does."""
-    if not units.values.keys() & {"name", "latitude", "longitude"}:
+    if not units.values.keys() & FOR_PEOPLE.keys():
         return
     blank = [None] * len(units.rows)
-    sizes, names, latitudes, longitudes = (
-        units.values.get(c, blank) for c in ("size", "name", "latitude", "longitude")
-    )
+    sizes, names, latitudes, longitudes = (units.values.get(column, blank) for column in ("size", *FOR_PEOPLE))
     ranked = [sorted(group, key=lambda at: (-(sizes[at] or 0), units.values["unit"][at] or "")) for group in groups]
     if names is not blank:
         distinct = (list(dict.fromkeys(names[index] for index in group if names[index])) for group in ranked)

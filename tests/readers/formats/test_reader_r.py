@@ -27,6 +27,7 @@ write.table(initial_psus, "bare.txt", quote = FALSE, fileEncoding = "UTF-8")
 write.table(initial_psus, "tabs.txt", sep = "\t", dec = ",", fileEncoding = "UTF-8")
 write.csv(initial_psus, "commas.csv", fileEncoding = "UTF-8")
 save(initial_psus, new_psus, new_pairs, helper, file = "all.RData")
+saveRDS(data.frame(psu = 1, bytes = as.raw(1)), "raw.rds")
 saveRDS(list(initial_psus = initial_psus, new_psus = new_psus, new_pairs = new_pairs), "list.rds")
 """
 
@@ -56,6 +57,10 @@ def test_one_r_file_may_hold_all_tables(from_r, name):
     assert values(reading, "new_pairs") == [("1", "2", 0.5, 1), ("2", "1", 0.5, 1)]
 
 
+def test_an_r_object_that_the_library_lacks_is_not_called_damage(from_r):
+    assert "RAW" in only_fault(read_tables(from_r / "raw.rds"), "unknown_format").cause
+
+
 def test_an_r_file_is_read_without_r_and_gives_way_to_another_of_its_name(tmp_path):
     rdata.write_rds(path := tmp_path / "initial_psus.rds", FRAME)
     assert values(read(tmp_path)) == EXPECTED
@@ -67,3 +72,4 @@ def test_an_r_file_is_read_without_r_and_gives_way_to_another_of_its_name(tmp_pa
 def test_row_names_are_told_from_a_cell_too_many(tmp_path):
     assert column(read(tmp_path, '"psu" "size"\n"4" "a b" 1\n"9" "c" 2\n'), "psu") == ["a b", "c"]
     assert rules(read(tmp_path, "psu,size\n1,1,200\n2,3,400\n")) == [("ragged_row", 2), ("ragged_row", 3)]
+    assert "row.names = FALSE" in only_fault(read(tmp_path, "psu size\n9 a 200\n"), "ragged_row").cause

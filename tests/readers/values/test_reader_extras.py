@@ -17,13 +17,23 @@ def test_how_a_psu_is_drawn_and_where_it_lies_are_read(tmp_path, suffix):
 
 
 @pytest.mark.parametrize(
-    ("name", "cell"), [("latitude", "91"), ("longitude", "3 W"), ("sample_size", "ten"), ("selection_order", "B")]
+    ("name", "cell"), [("latitude", "91"), ("longitude", "3 N"), ("sample_size", "ten"), ("selection_order", "B")]
 )
 def test_a_bad_cell_in_a_column_that_nobody_asked_for_is_a_note(tmp_path, name, cell):
     text = f"psu,{name}\na,1\nb,{cell}\n"
     reading = read(tmp_path, text, new_psus=text)
     assert (column(reading, name), reading.tables["initial_psus"].unread) == ([1, None], {})
     assert ["row 3" in note for note in reading.notes] == [False, True]
+
+
+def test_degrees_may_name_their_side(tmp_path):
+    text = "psu;latitude;longitude\na;33,5° S;70,25W\nb;N 1,5;(2,5)\nc;-4°;8,5-\nd;-4 S;7 E\n"
+    assert values(read(tmp_path, text)) == [("a", -33.5, -70.25), ("b", 1.5, -2.5), ("c", -4, -8.5), ("d", None, 7)]
+
+
+def test_a_list_may_be_sorted_by_its_sizes(tmp_path):
+    reading = read(tmp_path, PLAIN, '[initial_psus]\ncolumns = { selection_order = "size" }')
+    assert (column(reading, "size"), column(reading, "selection_order")) == ([1], [1])
 
 
 def test_a_column_that_the_settings_name_must_be_readable_unless_it_is_for_people(tmp_path):
