@@ -32,6 +32,9 @@ class Findings:
     incomplete: set[str] = field(default_factory=set)
     _kinds: dict[object, list[Fault]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "origin", as_text(self.origin))
+
     def about(self, table: str, origin: str) -> "Findings":
         """Add to the same notes and faults, for another table or file."""
         return replace(self, table=table, origin=origin, column="")
@@ -93,6 +96,11 @@ def parsing(kind: str, advice: str = "It may be damaged: save it again.") -> Ite
         reason = quoted(str(error), 200) if str(error) else type(error).__name__
         cause = f"it cannot be read as {kind}: {reason}. {advice}"
         raise UnreadableError("damaged_file", cause, is_confidential=True) from error
+
+
+def as_text(name: str) -> str:
+    """A file's name need not be UTF-8, but whatever is printed or stored must be."""
+    return name.encode(errors="replace").decode()
 
 
 def quoted(text: str, length: int = 60) -> str:

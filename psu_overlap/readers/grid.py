@@ -22,8 +22,8 @@ class Unusable:
     """A cell that is neither text nor a number."""
 
     what: str
-    fix: str = "Enter the id as text."
-    """What to do where an id is needed."""
+    fix: str = ""
+    """What to do, where that is not just to enter the value."""
 
 
 DATE = Unusable("a date or a time")

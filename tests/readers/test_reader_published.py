@@ -1,17 +1,15 @@
-from pathlib import Path
-
 import polars as pl
 import pytest
 from reader_samples import has_note, read
+from support import SHARED, needs_shared
 
 from psu_overlap.readers import read_tables
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the folder of published files is not beside the checkout")
+pytestmark = needs_shared
 
 
 def _section(table, file, columns):
-    return f"[{table}]\nfile = '{DATA / 'published' / file}'\ncolumns = {{ {columns} }}\n"
+    return f"[{table}]\nfile = '{SHARED / 'published' / file}'\ncolumns = {{ {columns} }}\n"
 
 
 def _read(folder, settings):
@@ -69,8 +67,8 @@ def test_commuting_zones_feed_three_tables(tmp_path):
 
 @pytest.mark.parametrize("folder", ["us-2020", "us-2020-same-psus", "us-2020-one-per-stratum"])
 def test_clean_files_are_read_as_they_stand(folder):
-    reading = read_tables(DATA / folder)
+    reading = read_tables(SHARED / folder)
     assert reading.faults == []
     assert all("ignored the column" in note for note in reading.notes)
-    expected = pl.read_csv(DATA / folder / "new_psus.csv", infer_schema=False).cast({"size": pl.Float64})
+    expected = pl.read_csv(SHARED / folder / "new_psus.csv", infer_schema=False).cast({"size": pl.Float64})
     assert reading.tables["new_psus"].frame.drop("row").equals(expected)

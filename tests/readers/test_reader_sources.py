@@ -1,4 +1,5 @@
 import hashlib
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,6 +32,15 @@ def test_file_names_may_be_spelt_freely(tmp_path, name):
     (tmp_path / "~$initial_psus.xlsx").write_bytes(b"lock")
     reading = read(tmp_path)
     assert (values(reading), reading.notes) == (EXPECTED, [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_name_that_is_not_utf_8_can_be_printed_and_stored(tmp_path):
+    (tmp_path / "initial_psus\udce9.csv").write_bytes(TEXT.encode())
+    (tmp_path / "pairs \udce9t\udce9.csv").touch()
+    reading = read(tmp_path)
+    assert reading.tables["initial_psus"].origin == "initial_psus?.csv"
+    assert has_note(reading, "pairs ?t?.csv: it was not read")
 
 
 def test_tables_that_the_settings_do_not_name_are_found_beside_them(tmp_path):

@@ -23,7 +23,7 @@ _FORMULA_WITH_ZERO = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*<v>0</v>")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 # A program that cannot calculate writes 0 for each result, and asks for this. A spreadsheet removes it on saving.
 _AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-_NO_RESULT = Unusable("a formula that was never calculated (open the workbook in Excel and save it)")
+_NO_RESULT = Unusable("a formula that was never calculated", "Open the workbook in Excel, calculate it and save it.")
 
 
 class Workbook(ABC):

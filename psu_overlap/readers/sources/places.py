@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from psu_overlap.readers.findings import AT_THE_TOP, REPLICATES, Findings, UnreadableError, listed, quoted
+from psu_overlap.readers.findings import AT_THE_TOP, REPLICATES, Findings, UnreadableError, as_text, listed, quoted
 from psu_overlap.readers.formats.files import SUFFIXES, UNREAD_SUFFIXES, Files
 from psu_overlap.readers.formats.r import R_SUFFIXES
 from psu_overlap.readers.formats.signatures import SAVE_AS
@@ -25,7 +25,8 @@ class Source:
     sheet: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.path.name}, {'object' if self.is_r else 'sheet'} {self.sheet}" if self.sheet else self.path.name
+        name = as_text(self.path.name)
+        return f"{name}, {'object' if self.is_r else 'sheet'} {self.sheet}" if self.sheet else name
 
     @property
     def is_r(self) -> bool:

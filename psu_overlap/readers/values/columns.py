@@ -91,10 +91,15 @@ class Cells:
         """Record the fault of one cell."""
         row = columns.rows[index]
         columns.unreadable.add((column, row))
-        if self.header.row.number and row == self.header.row.number + 1 and rule == "unreadable_number":
+        is_below_header = self.header.row.number and row == self.header.row.number + 1
+        if is_below_header and rule == "unreadable_number" and isinstance(self.of(column)[index], str):
             cause += f" If this row belongs to the header, {self.findings.setting('list it in skip_rows')}."
         self.findings.in_column(column).fault(rule, cause, row, columns.label(index))
 
 
 def shown(cell: Cell) -> str:
     return cell.what if isinstance(cell, Unusable) else quoted(str(cell), 30)
+
+
+def fix_for(cell: Cell, usual: str) -> str:
+    return cell.fix if isinstance(cell, Unusable) and cell.fix else usual

@@ -13,7 +13,7 @@ from psu_overlap.readers.findings import Findings, listed_rows
 from psu_overlap.readers.grid import Cell, Unusable, heading, is_missing, label_of
 from psu_overlap.readers.numerals import DecimalMarks
 from psu_overlap.readers.settings import is_extra
-from psu_overlap.readers.values.columns import Cells, Columns, shown
+from psu_overlap.readers.values.columns import Cells, Columns, fix_for, shown
 from psu_overlap.readers.values.numbers import number_cells, read_column
 from psu_overlap.tables import COLUMNS, COVARIATE, FOR_PEOPLE
 
@@ -48,7 +48,7 @@ def _read_words(cells: Cells, columns: Columns, column: str) -> None:
     own = [label_of(cell) for cell in cells.of(column)]
     for index, cell in enumerate(own):
         if isinstance(cell, Unusable):
-            cause = f"column {cells.title(column)} holds {shown(cell)}. Enter it as text."
+            cause = f"column {cells.title(column)} holds {shown(cell)}. {fix_for(cell, 'Enter it as text.')}"
             cells.report(columns, column, index, "unreadable_text", cause)
     columns.values[column] = [None if is_missing(cell) else _printable(cell) or None for cell in own]
 

@@ -4,7 +4,7 @@ from psu_overlap.readers.findings import listed, quoted
 from psu_overlap.readers.grid import Cell, Unusable, heading, is_missing, label_of
 from psu_overlap.readers.layout.patterns import Pattern, fitting
 from psu_overlap.readers.numerals import any_reading
-from psu_overlap.readers.values.columns import Cells, Columns, shown
+from psu_overlap.readers.values.columns import Cells, Columns, fix_for, shown
 
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "sì", "wahr", "vrai", "vero"), True),
@@ -29,7 +29,7 @@ def read_selected(cells: Cells, columns: Columns) -> None:
     for index, (cell, mark) in enumerate(zip(own, marks, strict=True)):
         if mark is None:
             other = "" if isinstance(cell, Unusable) else f" Or {setting}."
-            cause = f"column {title} holds {shown(cell)}. {_HOW_TO_MARK}{other}"
+            cause = f"column {title} holds {shown(cell)}. {fix_for(cell, _HOW_TO_MARK)}{other}"
             cells.report(columns, "selected", index, "unreadable_flag", cause)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from psu_overlap.readers.findings import AT_THE_TOP, REPLICATES, Findings, quoted
 from psu_overlap.readers.grid import Cell, Coded, Form, Unusable
-from psu_overlap.readers.values.columns import Cells, Columns
+from psu_overlap.readers.values.columns import Cells, Columns, fix_for, shown
 from psu_overlap.readers.values.ids import id_texts, restyled, separator_for, without_missing
 
 
@@ -46,7 +46,8 @@ def _read_part(cells: Cells, columns: Columns, column: str, part: int, form: For
     texts = id_texts(own, title, cells.findings)
     for index, text in enumerate(texts):
         if isinstance(text, Unusable):
-            cells.report(columns, column, index, "unreadable_id", f"column {title} holds {text.what}. {text.fix}")
+            cause = f"column {title} holds {shown(text)}. {fix_for(text, 'Enter the id as text.')}"
+            cells.report(columns, column, index, "unreadable_id", cause)
     width = settings.pad[column][part] if column in settings.pad else 0
     style = (width, settings.pad_decimals.get(column, 0) if is_last else 0, cells.general.id_case)
     if not any(style):

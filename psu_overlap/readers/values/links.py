@@ -120,10 +120,11 @@ def _are_linked_by_label(labelled: list[_Coded], fixed: set[str]) -> bool:
             f'tables differently from its codes. Put ids_from = "labels" or ids_from = "codes" {AT_THE_TOP}.'
         )
         each.cells.findings.fault("codes_or_labels", cause)
-    for each, verdict in verdicts:
-        if found == {"codes"} and verdict and "serial" in each.kinds:
-            doubt = "If they were numbered for this file alone, as by encode, they link the wrong rows"
-            each.cells.findings.note(f"column {each.title} was read by its codes, not its value labels. {doubt}.")
+        return False
+    for each in labelled:
+        if "serial" in each.kinds and any(code != label for code, label in each.labels.items()):
+            fix = f'If they were numbered for this file alone, as by encode, put ids_from = "labels" {AT_THE_TOP}.'
+            each.cells.findings.note(f"column {each.title} was read by its codes, not its value labels. {fix}")
     return False
 
 

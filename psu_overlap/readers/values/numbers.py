@@ -8,7 +8,7 @@ from psu_overlap.readers.findings import Findings
 from psu_overlap.readers.grid import Cell, Coded, is_missing
 from psu_overlap.readers.numerals import MARK_NAMES, DecimalMarks, any_reading, decimal_places, number
 from psu_overlap.readers.settings import number_columns
-from psu_overlap.readers.values.columns import Cells, Columns, shown
+from psu_overlap.readers.values.columns import Cells, Columns, fix_for, shown
 
 
 def read_numbers(cells: Cells, columns: Columns) -> DecimalMarks:
@@ -76,4 +76,4 @@ def _are_counts(cells: Sequence[Cell]) -> TypeGuard[Sequence[int | str]]:
 def _not_a_number(cell: Cell, mark: str) -> str:
     if any_reading(cell) is not None:
         return f"{shown(cell)}, but is read with {MARK_NAMES[mark]}. Write all its numbers one way, or set decimal."
-    return f"{shown(cell)}, where a finite number is needed. Enter the number."
+    return f"{shown(cell)}, where a finite number is needed. {fix_for(cell, 'Enter the number.')}"

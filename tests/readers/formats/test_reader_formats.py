@@ -201,7 +201,9 @@ def test_a_formula_that_was_never_calculated_is_not_0(tmp_path):
     with xlsxwriter.Workbook(path := tmp_path / "initial_psus.xlsx") as book:
         book.add_worksheet().write_row(0, 0, ["psu", "size"])
         book.worksheets()[0].write_row(1, 0, ["a", "=1-1"])
-    assert "never calculated" in only_fault(read(tmp_path), "unreadable_number").cause
+    cause = only_fault(read(tmp_path), "unreadable_number").cause
+    assert "never calculated" in cause
+    assert cause.endswith("calculate it and save it.")
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     with zipfile.ZipFile(path, "w") as archive:  # As a spreadsheet leaves it, once it has calculated.

@@ -33,7 +33,9 @@ def test_ids_that_were_numbered_afresh_in_each_file_are_linked_by_label(tmp_path
     [({1: "Ash", 2: "Elm"}, {1: "Ash", 2: "Elm"}), ({101: "Ash", 205: "Ash", 7: "Elm"}, {205: "Ash", 7: "Elm Town"})],
 )
 def test_codes_that_link_rightly_stay_the_ids(tmp_path, initial, new):
-    assert column(_both(tmp_path, initial, new), "psu", "new_psus") == [str(code) for code in new]
+    reading = _both(tmp_path, initial, new)
+    assert column(reading, "psu", "new_psus") == [str(code) for code in new]
+    assert any('ids_from = "labels"' in note for note in reading.notes) == (1 in new)
 
 
 @pytest.mark.parametrize(
