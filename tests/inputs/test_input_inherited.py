@@ -82,6 +82,13 @@ def test_first_difference_is_the_one_fault(tmp_path, earlier, tables, rule, text
     assert text in str(fault)
 
 
+@pytest.mark.parametrize("column", ["psu", "stratum", "size"])
+def test_initial_table_that_lacks_a_column_is_not_compared(tmp_path, earlier, column):
+    rows = [{name: value for name, value in row.items() if name != column} for row in _EARLIER]
+    faults = gather(_reading(tmp_path, earlier, initial_psus=rows), earlier).faults()
+    assert [fault.rule for fault in faults] == ["column"]
+
+
 def test_suites_find_the_same_differences(tmp_path, earlier):
     tables = {"initial_psus": sized(1, 3, 2, 4), "initial_replicates": "replicate,psu / 1,a"}
     results = run_suites(gather(_reading(tmp_path, earlier, **tables), earlier))
