@@ -47,7 +47,8 @@ def take_over(judge: Judge, inherited: Inherited) -> Workings:
     listed = judge("initial_strata", LISTED_STRATUM, listed, rules.strata_rows(reading, "initial", psus))
     pairs = judged_pairs(judge, "initial", psus, strata)
     is_unread = any(table.startswith("initial") for table in reading.incomplete)
-    is_faulty = any(any(check.faults()) for check in judge.checks if check.table.startswith("initial"))
+    compared = {"initial_psus", "initial_strata", "initial_pairs"}
+    is_faulty = any(any(check.faults()) for check in judge.checks if check.table in compared)
     if not is_unread and not is_faulty and all(frame["is_sound"].all() for frame in (own, listed, pairs)):
         for table, label, frame, what in _comparisons(earlier, measure, own, listed, pairs):
             judge(table, label, frame, rules.agreement(what, inherited.origin))
