@@ -14,11 +14,11 @@ from psu_overlap.errors import OverlapError
 from psu_overlap.export.files import Protected, plainly, replacing
 from psu_overlap.export.folder import write_table
 from psu_overlap.export.workbook import write_workbook
-from psu_overlap.inputs.prepare import checked_redesign
-from psu_overlap.methods import METHODS, check_choice
+from psu_overlap.methods import METHODS, Dependence, check_choice, has_depth
 from psu_overlap.options import Options
-from psu_overlap.readers import read_tables
-from psu_overlap.wording import listing, strata
+from psu_overlap.prospects import left_out
+from psu_overlap.store.sources import Given
+from psu_overlap.wording import strata
 
 _SUFFIXES = (".csv", ".parquet", ".xlsx")
 ENUMERATED_VARIABLES = 10_000_000
@@ -27,24 +27,27 @@ ENUMERATED_VARIABLES = 10_000_000
 
 def compare(arguments: Namespace) -> int:
     options = Options.among(vars(arguments) | {"method": None})
-    limits = _limits(arguments, options)
+    dataclasses.replace(options, depth=None).check()
     if arguments.out and (arguments.out.suffix.lower() not in _SUFFIXES or not arguments.out.parent.is_dir()):
         raise OverlapError(f"--out {arguments.out} must end in {', '.join(_SUFFIXES)}, and be in a folder that exists.")
-    reading = read_tables(arguments.source)
-    redesign = checked_redesign(reading)
-    protected = Protected(None, frozenset(table.checksum for table in reading.tables.values()))
+    given = Given(arguments.source, options)
+    redesign = given.redesign().under(options.dependent_initial_strata, options.worlds)
+    limits = _limits(arguments, options, redesign.past.dependence)
+    protected = Protected(None, frozenset(table.checksum for table in given.reading.tables.values()))
     if arguments.out:
         with plainly(arguments.out):
             protected.require_replaceable(arguments.out)
     for warning in redesign.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    chosen = [stratum for stratum in map(redesign.stratum, redesign.strata) if not stratum.new.is_self_representing]
     with progress_bar() as show:
-        found = compare_methods(chosen, limits, options, show)
+        found = compare_methods(redesign, limits, options, show)
 
-    _print(found, len(chosen), len(redesign.strata) - len(chosen))
-    if arguments.dependent_initial_strata:
-        print("These methods allow for dependent initial strata; their expected overlaps assume independence.")
+    compared = len(redesign.overlapped_strata())
+    _print(found, compared, len(redesign.strata) - compared)
+    if redesign.past.dependence != "none":
+        print(
+            "These methods allow for dependent initial strata; the exact ones' expected overlaps assume independence."
+        )
     if arguments.out:
         _save(found, arguments.out, protected)
         print(f"Wrote {arguments.out}.")
@@ -53,18 +56,15 @@ def compare(arguments: Namespace) -> int:
     return 1 if found.failures else 0
 
 
-def _limits(arguments: Namespace, options: Options) -> dict[str, int]:
+def _limits(arguments: Namespace, options: Options, dependence: Dependence) -> dict[str, int]:
     """The methods to compare, each with its most variables. One that was asked for by name must suit the options."""
-    objective, is_dependent = options.objective or "max", options.dependent_initial_strata
-    names = arguments.method or [name for name, method in METHODS.items() if method.suits(objective, is_dependent)]
-    dataclasses.replace(options, depth=None).check()
-    limits = {}
-    for method in (METHODS[name] for name in names):
-        is_ignored = not method.has_depth and any(METHODS[name].has_depth for name in names)
-        depth = None if is_ignored else options.depth
-        check_choice(method.name, objective, depth, dependent_initial_strata=is_dependent)
-        is_capped = method.events == "all" and arguments.max_variables is None
-        limits[method.name] = ENUMERATED_VARIABLES if is_capped else options.max_variables
+    objective, limits = options.objective or "max", {}
+    names = arguments.method or [name for name, method in METHODS.items() if method.suits(objective, dependence)]
+    for name in names:
+        is_ignored = not has_depth(name) and any(map(has_depth, names))
+        check_choice(name, objective, None if is_ignored else options.depth, dependence)
+        is_capped = name in METHODS and METHODS[name].events == "all" and arguments.max_variables is None
+        limits[name] = ENUMERATED_VARIABLES if is_capped else options.max_variables
     return limits
 
 
@@ -75,10 +75,9 @@ def _print(found: Comparison, compared: int, self_representing: int) -> None:
     print("\nOverall, each method in the strata that it solved, with the bounds of those strata:")
     print_table(overall.to_dicts(), [column for column in overall.columns if column != "psus"])
     print(f"\nCompared {strata(compared)}, leaving out {self_representing:,} self-representing. Nothing was drawn.")
-    for method, causes in found.left_out.items():
-        first = min(causes)
-        where = "every stratum" if len(causes) == compared else f"{strata(len(causes))} ({listing(sorted(causes), 3)})"
-        print(f"{method} is left out in {where}. In {first} it {causes[first]}.")
+    print("In 9 redesigns of 10, the PSUs retained would be from low to high.")
+    for line in left_out(found.left_out, compared, "is left out in"):
+        print(line)
 
 
 def _save(found: Comparison, out: Path, protected: Protected) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from psu_overlap.errors import InputError
+from psu_overlap.options import Options
 from psu_overlap.wording import plural, strata
 
 if TYPE_CHECKING:
@@ -25,11 +26,13 @@ def init(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     from psu_overlap.expectations.runner import validate
-    from psu_overlap.inputs.checks import gather
-    from psu_overlap.inputs.prepare import prepare
-    from psu_overlap.readers import read_tables
+    from psu_overlap.prospects import prospects
+    from psu_overlap.store.sources import Given
 
-    evidence = gather(read_tables(arguments.source))
+    options = Options.among(vars(arguments))
+    options.check()
+    given = Given(arguments.source, options)
+    evidence = given.evidence()
     for name, table in evidence.reading.tables.items():
         columns = ", ".join(column for column in table.frame.columns if column not in ("row", "decimals"))
         count = plural(len(table.frame), "PSU" if name.endswith("psus") else "row")
@@ -41,12 +44,22 @@ def check(arguments: Namespace) -> int:
         sys.stdout.flush()
         raise InputError(faults)
 
-    redesign = prepare(evidence)
-    print(*_understood(evidence, redesign), *(f"Note: {note}" for note in redesign.assumptions), sep="\n", flush=True)
+    redesign = given.redesign(evidence).under(options.dependent_initial_strata, options.worlds)
+    if redesign.has_replicates:
+        redesign.worlds(0)  # which refuses replicates whose frequencies do not fit the design
+    print(*_understood(evidence, redesign), *(f"Note: {note}" for note in redesign.assumptions), sep="\n")
+    for premise in redesign.premises:
+        print(f"Assumed: {premise}")
+    if by_chance := redesign.overlapped_strata():
+        print(*prospects(by_chance, options.objective or "max"), sep="\n")
+    sys.stdout.flush()
     for warning in redesign.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     but = f", with {plural(len(redesign.warnings), 'warning')}" if redesign.warnings else ""
     print(f"The input is valid{but}: all {len(results)} expectations are met.")
+    words = shlex.join([str(arguments.source), *options.words()])
+    print(f"To see what each method would retain, with nothing drawn: psu-overlap compare {words}")
+    print(f"Next: psu-overlap run {words} --method auto")
     return 0
 
 

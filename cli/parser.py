@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from psu_overlap import __version__
-from psu_overlap.methods import METHODS
+from psu_overlap.methods import CHOICES
 from psu_overlap.options import DECLARED, flag
 
 Parser = argparse.ArgumentParser
@@ -37,19 +37,19 @@ def build_parser() -> Parser:
     init = command("init", "write a small working redesign to edit", "my-redesign")
     init.add_argument("folder", type=Path, metavar="DIR", help="where to write it; no file is overwritten")
 
-    _source(command("check", "validate an input, and say what was understood and assumed", "my-redesign"))
+    check = command("check", "validate an input; say what was understood, and which methods fit", "my-redesign")
+    _source(check)
+    _options(check, "check")
 
     compare = command(
         "compare", "compare the methods' expected overlap; nothing is drawn", "my-redesign --out methods.csv"
     )
     _source(compare)
     compare.add_argument("--out", type=Path, metavar="FILE", help="save the figures, as .csv, .parquet or .xlsx")
-    compare.add_argument("--method", action="append", choices=METHODS, help="compare only this one; may be repeated")
+    compare.add_argument("--method", action="append", choices=CHOICES, help="compare only this one; may be repeated")
     _options(compare, "compare")
 
-    run = command(
-        "run", "solve every stratum and draw the new sample", "my-redesign --db overlap.duckdb --method refined"
-    )
+    run = command("run", "solve every stratum and draw the new sample", "my-redesign --db overlap.duckdb --method auto")
     _run_options(run)
 
     rerun = command("rerun", "solve the failed and pending strata, or those named", "--stratum South-07 --timeout 600")

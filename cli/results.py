@@ -9,7 +9,7 @@ from psu_overlap.wording import plural, strata
 
 
 def status(arguments: Namespace) -> int:
-    from psu_overlap.store.summary import read_summary
+    from psu_overlap.store.summary import command, read_summary
 
     with database.reading(arguments.db) as connection:
         database.current_settings(connection, arguments.db)
@@ -24,7 +24,7 @@ def status(arguments: Namespace) -> int:
     print(f"\nRun {last['run']}, started {last['started_at']:%Y-%m-%d %H:%M} UTC: {ending}.")
     print(*summary.expected(), sep="\n")
     if ending != "running" and summary.totals["solved_strata"] < summary.totals["strata"]:
-        print("`psu-overlap rerun` solves the failed and pending strata.")
+        print(f"To solve the failed and pending strata: {command('rerun', arguments.db)}")
     return 0
 
 
@@ -34,6 +34,8 @@ def verify(arguments: Namespace) -> int:
 
     found = verification.verify(arguments.db)
     print(f"Recomputed {plural(found.plans, 'plan')} and {plural(found.draws, 'draw')} from the stored designs.")
+    if found.worlds:
+        print(f"Checked {found.worlds:,} worlds against the initial design, and the real one against `selected`.")
     labels = "event probabilities", "conditional probabilities add up to 1", "design probabilities", "expected overlap"
     for label, error in zip(labels, found.largest, strict=True):
         print(f"  {label:<40}{error:.1e}")

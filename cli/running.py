@@ -15,8 +15,10 @@ from psu_overlap.errors import OverlapError, StorageError
 from psu_overlap.methods import default_method
 from psu_overlap.options import DECLARED, Options
 from psu_overlap.store import database
+from psu_overlap.wording import Note, strata
 
 if TYPE_CHECKING:
+    from psu_overlap.premises import Premise
     from psu_overlap.store.runs import Run
     from psu_overlap.tasks.context import Watcher
 
@@ -50,6 +52,7 @@ def flow_parameters(arguments: Namespace) -> dict[str, Any]:
     if "source" in arguments and not (source := arguments.source).exists():
         raise OverlapError(f"There is no input {source}. Give a folder of tables, a workbook or a .toml file.")
     database.require_usable(arguments.db)
+    database.require_other(parameters.get("after"), arguments.db)
     require_utf8([getattr(arguments, "source", ""), arguments.db, *parameters.values()])
     return parameters
 
@@ -79,7 +82,7 @@ def _methods(arguments: Namespace) -> list[str]:
         with database.reading(arguments.db) as connection:
             if remembered := database.rows(connection, "select distinct method from stratum_overlap"):
                 return [row["method"] for row in remembered]
-    return [default_method(getattr(arguments, "dependent_initial_strata", False))]
+    return [default_method(Options.among(vars(arguments)).dependence)]
 
 
 def _watch(server: Server, flow: Callable[[], object]) -> int:
@@ -89,6 +92,7 @@ def _watch(server: Server, flow: Callable[[], object]) -> int:
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     watching = new_watcher()
+    watching.on_start = _print_findings
     try:
         _follow(watching, flow)
     except (StorageError, HTTPError) as error:
@@ -140,18 +144,24 @@ def _wait_for_records(watching: "Watcher", patience: float) -> None:
                 recorded, deadline = count, time.monotonic() + patience
 
 
-def _print_outcome(run: "Run") -> int:
-    from psu_overlap.store.summary import read_summary, rerun_commands
-    from psu_overlap.wording import strata
-
-    for message in run.messages:
+def _print_findings(run: "Run", premises: list["Premise"]) -> None:
+    """A note that says nothing is wrong is left to `check`."""
+    for message in (message for message in run.messages if not isinstance(message["message"], Note)):
         label = {"assumption": "Note: ", "warning": "Warning: "}.get(message["kind"], "")
         print(label + message["message"], file=sys.stderr if message["kind"] == "warning" else sys.stdout, flush=True)
+    for premise in premises:
+        print(f"Assumed: {premise}", flush=True)
+
+
+def _print_outcome(run: "Run") -> int:
+    from psu_overlap.store.summary import command, read_summary, rerun_commands
+
     with database.reading(run.database) as connection:
         summary = read_summary(connection)
-    print(f"\nRun {run.number} solved {strata(run.solved)}. The results are in {run.database}.")
-    print(*summary.expected(), *summary.realised(), *summary.remarks(), sep="\n", flush=True)
+    print("", summary.headline(), "", *summary.expected(), *summary.realised(), *summary.remarks(), sep="\n")
+    print(f"Run {run.number} solved {strata(run.solved)}. The results are in {run.database}.", flush=True)
     if not run.failures:
+        print(f"Next: {command('report', run.database, '--out', str(run.database.with_suffix('.html')))}")
         return 0
     causes = [str(run.failures[stratum]) for stratum in sorted(run.failures)]
     commands = rerun_commands(run.database, run.failures)

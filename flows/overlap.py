@@ -27,6 +27,9 @@ def overlap_flow(
     depth: int | None = None,
     redraw: bool = False,
     dependent_initial_strata: bool = False,
+    after: Path | None = None,
+    worlds: int | None = None,
+    covariates: Sequence[str] = (),
     workers: int | None = None,
     timeout: float | None = None,
     max_variables: int = MAX_VARIABLES,
@@ -42,15 +45,18 @@ def overlap_flow(
         depth: How many PSUs of the initial sample to condition on.
         redraw: Allow existing draws to be replaced.
         dependent_initial_strata: The initial strata were not drawn independently.
+        after: The database of the redesign that drew the initial sample.
+        worlds: How many initial samples ensemble and inclusion work on.
+        covariates: Columns of new_psus with PSU totals, to see what overlap does to their variances.
         workers: Worker processes. Leave empty for one on each core.
         timeout: Seconds allowed for one stratum.
         max_variables: The most events × possible new samples in one stratum.
         dask: The address of a Dask scheduler to solve on.
     """
-    options = Options.among(locals())
+    options = Options.among(locals() | {"covariates": tuple(covariates)})
     with recorded("run", database, options) as run, solvers(options) as runner:
-        evidence = validate(run, ingest(run, source))
-        work = store_inputs(run, match_psus(run, evidence))
+        given = ingest(run, source)
+        work = store_inputs(run, match_psus(run, given, validate(run, given)))
         solve_and_store(run, work, runner)
         summary = publish(run)
         require_no_failure(run)

@@ -1,20 +1,22 @@
 """Solve every stratum by every method that suits it, to compare their expected overlaps. Nothing is drawn."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
 import polars as pl
 
 from psu_overlap.errors import SolveError
-from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.maths.solving.bounds import Bounds
+from psu_overlap.maths.solving.choosing import choose
 from psu_overlap.maths.solving.feasibility import obstacle
-from psu_overlap.methods import METHODS
+from psu_overlap.maths.worlds.outlook import Forecast, Range
+from psu_overlap.methods import METHODS, has_depth
 from psu_overlap.options import Options
 from psu_overlap.sql import in_memory, query
-from psu_overlap.workers.jobs import Job, Solved
+from psu_overlap.workers.jobs import Job, make_job
 from psu_overlap.workers.pool import Pool
 
 _FIGURES = """select stratum, method, psus, expected_overlap, independent_overlap,
@@ -31,44 +33,50 @@ class Comparison(NamedTuple):
     left_out: dict[str, dict[str, str]]
     """For each method, why it does not apply to a stratum."""
     failures: list[SolveError]
+    ranges: pl.DataFrame
+    """For each method, the likely range of the PSUs retained, in worlds that leave the real one out."""
 
     def overall(self) -> pl.DataFrame:
         """Each method's totals over the strata that it solved. The bounds are over the same strata."""
         figures = pl.exclude("stratum", "method")
         totals = pl.when(figures.is_not_null().all()).then(figures.sum())
-        return self.by_stratum.group_by("method").agg(pl.len().alias("strata"), totals).sort("method")
+        overall = self.by_stratum.group_by("method").agg(pl.len().alias("strata"), totals)
+        return overall.join(self.ranges, on="method").sort("method")
 
 
 def compare_methods(
-    strata: Sequence[Stratum], limits: Mapping[str, int], options: Options, on_progress: Callable[[int, int], None]
+    redesign: Redesign, limits: Mapping[str, int], options: Options, on_progress: Callable[[int, int], None]
 ) -> Comparison:
     """`limits` has the methods to compare, each with its most variables."""
-    jobs: list[Job] = []
+    jobs: list[tuple[str, Job]] = []
     left_out: dict[str, dict[str, str]] = {}
-    objective, is_dependent = options.objective or "max", options.dependent_initial_strata
-    for method, limit in limits.items():
-        depth = options.depth if METHODS[method].has_depth else None
-        for stratum in sorted(strata, key=lambda stratum: -stratum.new.sample_count):
-            if cause := obstacle(stratum, METHODS[method], depth, limit):
-                left_out.setdefault(method, {})[stratum.id] = cause
+    worlds, is_dependent = redesign.simulated_worlds, redesign.past.dependence != "none"
+    for name, limit in limits.items():
+        for stratum in sorted(redesign.overlapped_strata(), key=lambda stratum: -stratum.new.sample_count):
+            choice = choose(stratum, name, options.objective, options.depth if has_depth(name) else None)
+            if cause := obstacle(stratum, METHODS[choice.method], choice.depth, limit):
+                left_out.setdefault(name, {})[stratum.id] = cause
             else:
-                jobs.append(Job(stratum, method, objective, depth, is_dependent, limit, options.timeout))
+                jobs.append((name, make_job(stratum, choice, options, worlds)._replace(max_variables=limit)))
 
-    rows, failures = [], []
+    rows, failures, forecasts = [], [], {name: Forecast(worlds) for name in limits}
     with contextlib.ExitStack() as stack:
         threads = stack.enter_context(ThreadPoolExecutor(options.worker_count))
         pool = stack.enter_context(contextlib.closing(Pool()))
-        futures = {threads.submit(lambda job: _row(job, pool.solve(job)), job): job for job in jobs}
+        futures = {threads.submit(pool.solve, job): (name, job.stratum) for name, job in jobs}
         for done, future in enumerate(as_completed(futures), 1):
+            name, stratum = futures.pop(future)
             try:
-                rows.append(future.result())
+                solved = future.result()
             except SolveError as error:
-                failures.append(SolveError(f"{error} (method {futures[future].method})"))
+                failures.append(SolveError(f"{error} (method {name})"))
+            else:
+                forecasts[name].add(stratum, solved.plan.table)
+                own = {"method": name, "psus": len(stratum.new.psus), "is_dependent": is_dependent}
+                rows.append(solved.figures() | own)
             on_progress(done, len(jobs))
+    points = [(name, *found) for name, forecast in forecasts.items() if (found := forecast.range())]
+    ranges = pl.DataFrame(points, {"method": str} | dict.fromkeys(Range._fields, int), orient="row")
     with in_memory() as connection:
         connection.execute(query("bound_rules")).register("plans", pl.DataFrame(rows, _COLUMNS))
-        return Comparison(connection.sql(_FIGURES).pl(), left_out, sorted(failures, key=str))
-
-
-def _row(job: Job, solved: Solved) -> dict[str, object]:
-    return solved.figures() | {"psus": len(job.stratum.new.psus), "is_dependent": job.is_dependent}
+        return Comparison(connection.sql(_FIGURES).pl(), left_out, sorted(failures, key=str), ranges)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from psu_overlap.wording import grouped, plural, strata
+from psu_overlap.wording import Confidential, grouped, plural, strata
 
 
 class OverlapError(Exception):
@@ -72,12 +72,18 @@ class RedrawError(OverlapError):
         super().__init__(reasons)
 
     def __str__(self) -> str:
-        lines = [f"  {reason}: {', '.join(ids)}" for reason, ids in grouped(self.reasons).items()]
-        return "\n".join([f"This would replace the draw in {strata(len(self.reasons))}.", *lines, self._ADVICE])
+        return "\n".join([f"This would replace the draw in {strata(len(self.reasons))}.", *self._lines(), self._ADVICE])
 
     def for_logs(self) -> str:
-        # Which strata a change of `selected` concerns says where the initial sample lies.
-        return f"This would replace existing draws. {self._ADVICE}"
+        """Which strata a change of `selected` concerns says where the initial sample lies."""
+        sayable = {stratum: reason for stratum, reason in self.reasons.items() if not isinstance(reason, Confidential)}
+        if sayable == self.reasons:
+            return str(self)
+        unnamed = "  Some strata are not named here, because that could reveal which PSUs are in sample."
+        return "\n".join(["This would replace existing draws.", *RedrawError(sayable)._lines(), unnamed, self._ADVICE])
+
+    def _lines(self) -> list[str]:
+        return [f"  {reason}: {', '.join(ids)}" for reason, ids in grouped(self.reasons).items()]
 
     _ADVICE = (
         "Nothing was changed. Drawing again until the sample pleases would bias it. If the change is a correction "

@@ -9,13 +9,17 @@ from psu_overlap.errors import OverlapError
 
 Objective = Literal["max", "min"]
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+Dependence = Literal["none", "known", "unknown"]
+"""Between the initial strata. It is known where `--after` or replicates say what it is."""
 MAX_VARIABLES = 5_000_000_000
+FEW_WORLDS = 1_000
+"""With fewer, overlap is lost, and the worlds or a figure made from them could give the real one away."""
 
 
 class Method(NamedTuple):
     name: str
     description: str
-    events: Literal["one", "by_psu", "by_stratum", "to_depth", "split", "all"]
+    events: Literal["one", "by_psu", "by_stratum", "to_depth", "split", "all", "worlds"]
     """How `problem_size` counts its events before any is built."""
     needs_independence: bool = False
     """It conditions on several initial strata at once, so it is biased unless those were drawn independently."""
@@ -25,13 +29,25 @@ class Method(NamedTuple):
     can_minimise: bool = True
     honours_weights: bool = True
     is_optimal: bool = False
+    keeps_pairs: bool = True
+    """Every new sample has its design probability, and so every pair. Otherwise only every PSU has."""
+
+    @property
+    def needs_worlds(self) -> bool:
+        """It is fitted to simulated initial samples. The other methods are *exact*: they work from the designs."""
+        return self.events == "worlds"
 
     @property
     def has_depth(self) -> bool:
         return self.events in ("to_depth", "split")
 
-    def suits(self, objective: str, is_dependent: bool) -> bool:
-        return (objective == "max" or self.can_minimise) and not (is_dependent and self.needs_independence)
+    def allows(self, dependence: Dependence) -> bool:
+        if self.needs_independence:
+            return dependence == "none"
+        return dependence != "unknown" or not self.needs_worlds
+
+    def suits(self, objective: str, dependence: Dependence) -> bool:
+        return (objective == "max" or self.can_minimise) and self.allows(dependence)
 
 
 # In the order in which advice names them.
@@ -40,9 +56,13 @@ _TABLE = (
         needs_independence=True),
     REFINED := Method("refined", "the reduced-size procedure, with its events split further wherever that improves "
         "the plan", "split", needs_independence=True),
-    Method("optimal", "the optimal procedure of Causey, Cox and Ernst (1985), with an event for every initial sample",
-        "all", needs_independence=True, is_optimal=True),
-    Method("keyfitz", "the procedure of Keyfitz (1951)", "by_psu",
+    OPTIMAL := Method("optimal", "the optimal procedure of Causey, Cox and Ernst (1985), with an event for every "
+        "initial sample", "all", needs_independence=True, is_optimal=True),
+    ENSEMBLE := Method("ensemble", "the transportation problem on worlds, of which the initial sample is one",
+        "worlds"),
+    INCLUSION := Method("inclusion", "systematic selection with inclusion probabilities that are fitted to worlds, of "
+        "which the initial sample is one", "worlds", keeps_pairs=False),
+    CLOSED_FORM := Method("keyfitz", "the procedure of Keyfitz (1951)", "by_psu",
         needs_one_per_stratum=True, needs_same_psus=True, can_minimise=False, is_optimal=True),
     UNDER_DEPENDENCE := Method("ernst86", "the procedure of Ernst (1986), which conditions on one initial stratum at a "
         "time", "by_stratum"),
@@ -53,31 +73,46 @@ _TABLE = (
     BASELINE := Method("independent", "selection with no regard to the initial sample", "one"),
 )  # fmt: skip
 METHODS = {method.name: method for method in _TABLE}
+AUTO = "auto"
+"""Not a method, but a rule that picks one for each stratum."""
+CHOICES = (*METHODS, AUTO)
 
 if TYPE_CHECKING:
     MethodName = str
 else:
-    MethodName = Literal[tuple(METHODS)]  # Prefect makes a list to choose from of it
+    MethodName = Literal[CHOICES]  # Prefect makes a list to choose from of it
 
 
-def default_method(is_dependent: bool) -> str:
-    return (UNDER_DEPENDENCE if is_dependent else DEFAULT).name
+def default_method(dependence: Dependence) -> str:
+    return {"none": DEFAULT.name, "known": AUTO, "unknown": UNDER_DEPENDENCE.name}[dependence]
 
 
-def check_choice(method: str, objective: str, depth: int | None, *, dependent_initial_strata: bool = False) -> None:
+def has_depth(choice: str) -> bool:
+    return choice != AUTO and METHODS[choice].has_depth
+
+
+def check_choice(method: str, objective: str, depth: int | None, dependence: Dependence = "none") -> None:
     """Refuse a combination that no stratum could honour."""
-    if method not in METHODS:
-        raise OverlapError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+    if method not in CHOICES:
+        raise OverlapError(f"There is no method {method!r}. Choose from {', '.join(CHOICES)}.")
     if objective not in OBJECTIVES:
         raise OverlapError(f"There is no objective {objective!r}. Choose max or min.")
     if depth is not None and not 0 <= depth < 2**31:
         raise OverlapError(f"The depth is a number of PSUs, so it cannot be {depth}.")
-    if depth is not None and not METHODS[method].has_depth:
+    if depth is not None and not has_depth(method):
         raise OverlapError(f"The method {method} has no depth. Leave the depth out, or use reduced or refined.")
+    if method == AUTO:
+        return
     if objective == "min" and not METHODS[method].can_minimise:
         raise OverlapError(f"The method {method} can only maximise overlap. To minimise it, use ernst86 or reduced.")
-    if dependent_initial_strata and METHODS[method].needs_independence:
+    if not METHODS[method].allows(dependence):
+        advice = (
+            "(--after, or initial_replicates). Use auto or ensemble."
+            if dependence == "known"
+            else "(--dependent-initial-strata, here or in the redesign before). Use ernst86, or perkins with one PSU "
+            "per stratum. To use auto or ensemble, say what the dependence is, with initial_replicates or --after."
+        )
         raise OverlapError(
             f"The method {method} would bias the new sample, because the initial strata were not drawn independently "
-            "(--dependent-initial-strata). Use ernst86, or perkins with one PSU per stratum."
+            + advice
         )

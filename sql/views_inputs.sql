@@ -115,7 +115,7 @@ unlisted as (
     from psus
     inner join strata on psus.design = strata.design and psus.stratum = strata.stratum
     anti join listed on psus.design = listed.design and psus.stratum = listed.stratum
-    anti join given_up on psus.design = given_up.design and psus.stratum = given_up.stratum
+    anti join given_up as lost on psus.design = lost.design and psus.stratum = lost.stratum
     where
         strata.sample_size = 2
         and psus.probability > 0

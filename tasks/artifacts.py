@@ -37,7 +37,7 @@ def validation(results: list[Row]) -> None:
 
 
 def summary(state: Summary) -> None:
-    text = "\n\n".join(map(_paragraph, [*state.expected(), *state.remarks()]))
+    text = "\n\n".join(map(_paragraph, [*state.expected(is_for_logs=True), *state.remarks()]))
     create_markdown_artifact(text, "summary", "Expected overlap")
 
 

@@ -5,29 +5,28 @@ from pathlib import Path
 from prefect import get_run_logger
 
 from psu_overlap.errors import InputError
-from psu_overlap.inputs.checks import Evidence, gather
-from psu_overlap.inputs.prepare import prepare
+from psu_overlap.inputs.checks import Evidence
 from psu_overlap.inputs.redesign import Redesign
-from psu_overlap.readers import read_tables
 from psu_overlap.store.runs import Run
+from psu_overlap.store.sources import Given
 from psu_overlap.store.targets import Work, adopt_input, adopt_options
-from psu_overlap.tables import Reading
 from psu_overlap.tasks import artifacts
+from psu_overlap.tasks.context import watcher
 from psu_overlap.tasks.discretion import stage
 
 
 @stage
-def ingest(run: Run, source: Path) -> Reading:
-    reading = read_tables(source)
-    run.note_files(reading)
-    return reading
+def ingest(run: Run, source: Path) -> Given:
+    given = Given(source, run.options, run.database)
+    run.note_files(given.reading)
+    return given
 
 
 @stage
-def validate(run: Run, reading: Reading) -> Evidence:
+def validate(run: Run, given: Given) -> Evidence:
     from psu_overlap.expectations import runner  # seconds to import, and a rerun has no use for it
 
-    evidence = gather(reading)
+    evidence = given.evidence()
     run.validations, faults = runner.validate(evidence)
     artifacts.validation(run.validations)
     if faults:
@@ -36,8 +35,8 @@ def validate(run: Run, reading: Reading) -> Evidence:
 
 
 @stage
-def match_psus(run: Run, evidence: Evidence) -> Redesign:
-    redesign = prepare(evidence)
+def match_psus(run: Run, given: Given, evidence: Evidence) -> Redesign:
+    redesign = given.redesign(evidence)
     run.note_findings(redesign)
     return redesign
 
@@ -59,5 +58,9 @@ def _announce(run: Run, work: Work) -> Work:
             logger.warning("%s", message["message"])
         elif message["kind"] == "change":
             logger.warning("Draws were replaced: see the database.")
+    for premise in work.redesign.premises:
+        logger.info("Assumed: %s", premise)
+    if on_start := watcher().on_start:
+        on_start(run, work.redesign.premises)
     logger.info("Run %d has %d of %d strata to solve.", run.number, len(work.jobs), len(work.redesign.strata))
     return work

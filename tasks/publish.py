@@ -16,6 +16,7 @@ from psu_overlap.errors import InputError, OverlapError, StorageError
 from psu_overlap.options import Options
 from psu_overlap.store import database
 from psu_overlap.store.database import Row
+from psu_overlap.store.outlook import store_outlook
 from psu_overlap.store.runs import Run, finish_run, record_run, unfinished_flow_runs
 from psu_overlap.store.summary import read_summary
 from psu_overlap.tasks import artifacts
@@ -39,6 +40,7 @@ def recorded(command: str, path: Path, options: Options) -> Iterator[Run]:
     watcher().run = run
     if command == "rerun":
         database.require(path)
+    database.require_other(options.after, path)
     with database.exclusive(path):
         if database.exists(path):
             _mark_killed_runs(run)
@@ -55,13 +57,15 @@ def recorded(command: str, path: Path, options: Options) -> Iterator[Run]:
 
 @stage
 def publish(run: Run) -> Row:
+    store_outlook(run.database)
     with database.writing(run.database) as connection:
         finish_run(connection, run, "failed" if run.failures else "completed")
         summary = read_summary(connection)
     artifacts.summary(summary)
     artifacts.failed_strata(run.database, run.failures)
-    get_run_logger().info("%s", "\n".join([*summary.expected(), *summary.remarks()]))
-    return {name: value for name, value in summary.totals.items() if "realised" not in name}
+    get_run_logger().info("%s", "\n".join([*summary.expected(is_for_logs=True), *summary.remarks()]))
+    totals = {name: value for name, value in summary.totals.items() if "realised" not in name}
+    return totals | {name: None for name in totals if summary.is_telling and name.endswith(("overlap", "bound"))}
 
 
 def require_no_failure(run: Run) -> None:

@@ -80,7 +80,7 @@ def solve_and_store(run: Run, work: Work, runner: TaskRunner[Any]) -> None:
             results[name] = _result(name, futures[name])
             done += 1
         if results and (done == total or (time.monotonic() - last_write > WRITE_INTERVAL and finished.empty())):
-            store_results(run, work.redesign, results)
+            store_results(run, work, results)
             results, last_write = {}, time.monotonic()
             show_progress(done)
         if on_progress := watcher().on_progress:

@@ -8,15 +8,16 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from psu_overlap import SolveError, read_redesign
+from psu_overlap import SolveError
 from psu_overlap.maths.solving.feasibility import require_feasible
 from psu_overlap.options import Options
-from psu_overlap.readers import read_tables
 from psu_overlap.store import database
+from psu_overlap.store.outlook import store_outlook
 from psu_overlap.store.plans import store_results
 from psu_overlap.store.runs import Run, finish_run
+from psu_overlap.store.sources import Given
 from psu_overlap.store.targets import adopt_input, adopt_options
-from psu_overlap.workers.process import work
+from psu_overlap.workers.jobs import work
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared" / "data"
@@ -43,8 +44,9 @@ def solve_into(path, source=None, *, seed=None, **options):
     run = Run("run" if source else "rerun", path, Options(**options), seed)
     run.options.check()
     if source:
-        redesign = read_redesign(source)
-        run.note_files(read_tables(source))
+        given = Given(source, run.options, path)
+        redesign = given.redesign()
+        run.note_files(given.reading)
         run.note_findings(redesign)
     todo, results = adopt_input(run, redesign) if source else adopt_options(run), {}
     for job in todo.jobs:
@@ -53,7 +55,8 @@ def solve_into(path, source=None, *, seed=None, **options):
             results[job.stratum.id] = work(job)
         except SolveError as error:
             results[job.stratum.id] = error
-    store_results(run, todo.redesign, results)
+    store_results(run, todo, results)
+    store_outlook(path)
     with database.writing(path) as connection:
         finish_run(connection, run, "failed" if run.failures else "completed")
     return run

@@ -1,8 +1,5 @@
 """Turn a valid input into a redesign, with Appendix C's matching."""
 
-from os import PathLike
-from pathlib import Path
-
 import polars as pl
 
 from psu_overlap.errors import InputError
@@ -12,14 +9,8 @@ from psu_overlap.inputs.inherited import Inherited
 from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.inputs.remarks.assumptions import assumptions
 from psu_overlap.inputs.remarks.warnings import warnings
-from psu_overlap.readers import read_tables
 from psu_overlap.sql import in_memory, query
 from psu_overlap.tables import COVARIATE, FOR_PEOPLE, Reading
-
-
-def read_redesign(source: str | PathLike[str]) -> Redesign:
-    """Read and check a folder of tables, a workbook or a `redesign.toml`. Raises `InputError` with every fault."""
-    return checked_redesign(read_tables(Path(source)))
 
 
 def checked_redesign(reading: Reading, inherited: Inherited | None = None) -> Redesign:

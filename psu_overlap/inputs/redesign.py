@@ -1,45 +1,96 @@
-"""A redesign: both designs, and how their PSUs intersect."""
+"""A redesign: both designs, how their PSUs intersect, and how the initial sample came about."""
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from psu_overlap.errors import OverlapError
 from psu_overlap.inputs.frames import Frames
-from psu_overlap.maths.designs.design import Design, Samples, Stratum
-from psu_overlap.wording import listing
+from psu_overlap.inputs.replicates import replicate_worlds
+from psu_overlap.maths.designs.design import SAMPFORD, UNKNOWN, Design, Past, Samples, Stratum, Surroundings
+from psu_overlap.maths.designs.hits import Hits
+from psu_overlap.maths.worlds.simulating import simulate_worlds
+from psu_overlap.maths.worlds.worlds import Worlds, default_count
+from psu_overlap.methods import Dependence
+from psu_overlap.premises import Premise, premises
+from psu_overlap.wording import listing, plural, strata
 
 
-@dataclass(frozen=True, eq=False)
+class Earlier(NamedTuple):
+    """The redesign that drew the initial sample."""
+
+    name: str
+    fingerprint: str
+    """A digest of its plans, its draw and all that its worlds were made from."""
+    generation: int
+    """How many redesigns the next one follows."""
+    is_dependence_known: bool
+    most_worlds: int | None
+    worlds: Callable[[int, bool], Worlds]
+    """So many outcomes of its draw, and whether the real one is to be the first. Without it there may be one fewer."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Redesign:
-    frames: Frames = field(repr=False)
+    frames: Frames
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    title: str | None = None
+    earlier: Earlier | None = None
+    is_dependent: bool = False
+    """The user has said that the initial strata were not drawn independently."""
+    wanted_worlds: int | None = None
+
+    def __repr__(self) -> str:
+        sides = []
+        for side, designs in self.designs.items():
+            psus, drawn = sum(len(d.psus) for d in designs.values()), sum(d.sample_size for d in designs.values())
+            sides.append(f"the {side} design draws {drawn:,} of {plural(psus, 'PSU')} in {strata(len(designs))}")
+        after = f" after {self.earlier.name}" if self.earlier else ""
+        return f"<Redesign{after}: {'; '.join(sides)}; {plural(len(self.warnings), 'warning')}>"
+
+    def under(self, is_dependent: bool, worlds: int | None, remembered: int | None = None) -> "Redesign":
+        """With these options. A number of worlds that is only remembered gives way to what there are."""
+        if worlds and self._most_worlds and worlds > self._most_worlds:
+            origin = self.earlier.name if self.earlier else "initial_replicates"
+            raise OverlapError(
+                f"--worlds {worlds} is too many: {origin} gives {self._most_worlds:,}, and no more can be made."
+            )
+        return replace(self, is_dependent=is_dependent, wanted_worlds=worlds or remembered)
 
     @cached_property
     def strata(self) -> tuple[str, ...]:
         """The ids of the new strata."""
-        return tuple(sorted(stratum for design, stratum in self._designs if design == "new"))
+        return tuple(sorted(self.designs["new"]))
 
     def stratum(self, stratum: str) -> Stratum:
         """One new stratum, with the initial strata that it touches."""
-        if ("new", stratum) not in self._designs:
+        if stratum not in self.designs["new"]:
             raise OverlapError(f"The new design has no stratum {stratum}. It has {listing(self.strata)}.")
-        new = self._designs["new", stratum]
-        links = [self._links.get(psu, {}) for psu in new.psus]
-        touched = sorted({self._initial_stratum[psu] for link in links for psu in link})
-        return Stratum(
-            new=new,
-            initial=tuple(self._designs["initial", initial] for initial in touched),
-            intersecting=tuple(tuple(sorted(link)) for link in links),
-            matches=tuple(next((psu for psu, is_match in link.items() if is_match), None) for link in links),
-            weights=np.array([self._weights[psu] for psu in new.psus]),
-        )
+        if stratum not in self._strata:
+            new = self.designs["new"][stratum]
+            links = [self._links.get(psu, {}) for psu in new.psus]
+            touched = sorted({self._initial_stratum[psu] for link in links for psu in link})
+            self._strata[stratum] = Stratum(
+                new=new,
+                initial=tuple(self.designs["initial"][initial] for initial in touched),
+                intersecting=tuple(tuple(sorted(link)) for link in links),
+                matches=tuple(next((psu for psu, is_match in link.items() if is_match), None) for link in links),
+                weights=np.array([self._weights[psu] for psu in new.psus]),
+                past=self.past,
+                surroundings=Surroundings(self._initial_stratum, self._simulated_hits),
+            )
+        return self._strata[stratum]
+
+    def overlapped_strata(self) -> list[Stratum]:
+        """All but the self-representing ones."""
+        return [self.stratum(name) for name in self.strata if not self.designs["new"][name].is_self_representing]
 
     @cached_property
     def initial_sample(self) -> frozenset[str] | None:
@@ -47,22 +98,81 @@ class Redesign:
         marks = self._column("initial", "is_selected")
         return None if None in marks.values() else frozenset(psu for psu, is_selected in marks.items() if is_selected)
 
+    @property
+    def has_replicates(self) -> bool:
+        return not self.frames.replicates.is_empty()
+
     @cached_property
-    def _designs(self) -> dict[tuple[str, str], Design]:
-        psus = dict(_groups(self.frames.psus, "psu", "probability"))
+    def past(self) -> Past:
+        dependence: Dependence = "known" if self.has_replicates else "unknown" if self.is_dependent else "none"
+        if self.earlier:
+            dependence = "known" if self.earlier.is_dependence_known else "unknown"
+        usual = default_count(self.frames.psus["design"].value_counts()["count"].to_numpy().max())
+        count = self.wanted_worlds or (self._most_worlds if self.has_replicates else None) or usual
+        return Past(dependence, self.earlier.generation if self.earlier else 0, min(count, self._most_worlds or count))
+
+    @property
+    def premises(self) -> list[Premise]:
+        """What would bias the new sample if it were untrue."""
+        given = dict(self.frames.strata.filter(design="initial").select("stratum", "selection_scheme").iter_rows())
+        initial = self.designs["initial"].values()
+        unlisted = (design for design in initial if not design.listed_pairs)
+        schemes = Counter(given[old.stratum] for old in unlisted if old.draws > (given[old.stratum] is None))
+        return premises(self.past.dependence, self.earlier and self.earlier.name, self.has_replicates, schemes)
+
+    def worlds(self, seed: int) -> Worlds:
+        """With the initial sample as the first, where there is one."""
+        if self.earlier:
+            return self.earlier.worlds(self.past.worlds, True)
+        initial = self.designs["initial"].values()
+        if self.has_replicates:
+            return replicate_worlds(self.frames.replicates, initial, self.past.worlds, self.initial_sample)
+        return simulate_worlds(initial, self.past.worlds, seed, self.initial_sample)
+
+    @cached_property
+    def simulated_worlds(self) -> Worlds:
+        """Without the real one. Where the dependence is unknown, they take the initial strata for independent."""
+        initial = self.designs["initial"].values()
+        if self.earlier and self.earlier.is_dependence_known:
+            return self.earlier.worlds(self.past.worlds, False)
+        if self.has_replicates:
+            return replicate_worlds(self.frames.replicates, initial, self.past.worlds, None)
+        return simulate_worlds(initial, self.past.worlds)
+
+    @cached_property
+    def designs(self) -> dict[str, dict[str, Design]]:
+        """The initial and the new strata, by id."""
+        psus = dict(_groups(self.frames.psus, "psu", "probability", "selection_order"))
         pairs = dict(_groups(self.frames.pairs.filter(pl.col("probability") > 0), "psu_a", "psu_b", "probability"))
-        designs = {}
-        strata = self.frames.strata.select("design", "stratum", "sample_size", "checksum")
-        for design, stratum, size, checksum in strata.iter_rows():
-            ids, probabilities = psus[design, stratum]
+        designs: dict[str, dict[str, Design]] = {"initial": {}, "new": {}}
+        columns = "design", "stratum", "sample_size", "checksum", "selection_scheme"
+        for side, stratum, size, checksum, scheme in self.frames.strata.select(columns).sort("stratum").iter_rows():
+            ids, given, places = psus[side, stratum]
             listed = None
-            if (design, stratum) in pairs:
+            if (side, stratum) in pairs:
                 position = {psu: at for at, psu in enumerate(ids)}
-                first, second, values = pairs[design, stratum]
+                first, second, values = pairs[side, stratum]
                 members = [(position[a], position[b]) for a, b in zip(first, second, strict=True)]
                 listed = Samples(np.array(members, np.int64), np.array(values))
-            designs[design, stratum] = Design(stratum, ids, np.array(probabilities), size, listed, checksum)
+            probabilities, place = np.array(given), np.array(places, np.float64)
+            is_ordered = not np.isnan(place[(probabilities > 0) & (probabilities < 1)]).any()
+            order = np.argsort(place, kind="stable") if is_ordered else None
+            scheme = scheme or (UNKNOWN if side == "initial" and self.has_replicates else SAMPFORD)
+            designs[side][stratum] = Design(stratum, ids, probabilities, size, listed, checksum, scheme, order)
         return designs
+
+    def _simulated_hits(self, stratum: Stratum) -> Hits:
+        return self.simulated_worlds.seen_from(stratum).hits
+
+    @cached_property
+    def _most_worlds(self) -> int | None:
+        if self.has_replicates:
+            return self.frames.replicates["replicate"].n_unique() + (self.initial_sample is not None)
+        return self.earlier.most_worlds if self.earlier else None
+
+    @cached_property
+    def _strata(self) -> dict[str, Stratum]:
+        return {}
 
     @cached_property
     def _links(self) -> dict[str, dict[str, bool]]:

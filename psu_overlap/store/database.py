@@ -85,6 +85,17 @@ def require_usable(path: Path) -> None:
             _format(connection, path)
 
 
+def require_other(after: Path | None, path: Path | None) -> None:
+    """Refuse an earlier database that is not there, or that is the one to be written."""
+    if after is None:
+        return
+    with _plainly(after):
+        if not after.is_file() or not is_duckdb(after):
+            raise StorageError(f"--after {after} is not a psu-overlap database. Give the --db of the redesign before.")
+        if path and path.exists() and after.samefile(path):
+            raise StorageError(f"--after {after} is the --db itself. Each redesign has a database of its own.")
+
+
 def create(path: Path) -> None:
     """Build the database in a private folder, so that a half-made one is never found. Only its owner can read it."""
     path = path.resolve()

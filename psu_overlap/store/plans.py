@@ -8,17 +8,20 @@ import numpy as np
 import pyarrow as pa
 
 from psu_overlap.errors import SolveError
-from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Flags
-from psu_overlap.maths.plans.plan import Plan
+from psu_overlap.maths.plans.plan import Plan, PlanTable
+from psu_overlap.maths.worlds.real import real_part
 from psu_overlap.store import database
+from psu_overlap.store.arrays import pack
 from psu_overlap.store.database import Connection, Row, insert, next_id, rows
 from psu_overlap.store.draws import draw_missing
 from psu_overlap.store.runs import Run
+from psu_overlap.store.targets import Work
+from psu_overlap.store.worlds import drop_old_tables
 from psu_overlap.workers.jobs import Solved
 
 
-def store_results(run: Run, redesign: Redesign, results: Mapping[str, Solved | SolveError]) -> None:
+def store_results(run: Run, work: Work, results: Mapping[str, Solved | SolveError]) -> None:
     assert run.number is not None
     failures = {stratum: error for stratum, error in results.items() if isinstance(error, SolveError)}
     with database.writing(run.database) as connection:
@@ -44,14 +47,14 @@ def store_results(run: Run, redesign: Redesign, results: Mapping[str, Solved | S
             plans.append(solved.plan)
         if plans:
             insert(connection, "stored_plans", records)
-            insert(connection, "stored_events", pa.concat_tables(_events(*item) for item in enumerate(plans, first)))
-            insert(connection, "stored_entries", pa.concat_tables(_entries(*item) for item in enumerate(plans, first)))
+            _store_tables(connection, work, dict(enumerate(plans, first)))
             connection.execute(
                 """update stored_targets set plan = solved.plan, error = null from stored_plans as solved
                 where solved.stratum = stored_targets.stratum and solved.plan >= ?""",
                 [first],
             )
-            draw_missing(connection, redesign, run.number)
+            drop_old_tables(connection)
+            draw_missing(connection, work.redesign, run.number)
         if failures:
             failed = [{"run": run.number, "stratum": name, "error": str(error)} for name, error in failures.items()]
             insert(connection, "stored_failures", failed)
@@ -71,13 +74,33 @@ def _withdraw(connection: Connection, run: int, draw: int) -> None:
 
 def _record(solved: Solved) -> Row:
     plan, content = solved.plan, hashlib.sha256()
-    for array in plan.table.states, plan.table.events, plan.table.members, plan.table.probability:
+    for array in (array for name, array in plan.table._asdict().items() if name != "event_probability"):
         content.update(np.ascontiguousarray(array).tobytes())
     return solved.figures() | {"content_checksum": content.hexdigest()}
 
 
-def _events(number: int, plan: Plan) -> Any:
-    states, order = plan.table.states, np.argsort(np.array(plan.initial_psus, object))
+def _store_tables(connection: Connection, work: Work, plans: Mapping[int, Plan]) -> None:
+    """Of a plan on worlds, only the real world's part is published."""
+    selected = work.redesign.initial_sample
+    parts: dict[str, list[Any]] = {"events": [], "entries": [], "inclusions": [], "world_tables": []}
+    for number, plan in plans.items():
+        if not isinstance(plan.table, PlanTable):
+            parts["world_tables"].append(pa.table({"plan": [number], "arrays": [pack(plan.table._asdict())]}))
+            if selected is None:
+                continue
+        real = real_part(work.redesign.stratum(plan.stratum), plan.table, work.worlds, selected or set())
+        if isinstance(real, PlanTable):
+            parts["events"].append(_events(number, plan, real))
+            parts["entries"].append(_entries(number, plan, real))
+        else:
+            row = {"plan": np.full(len(real), number), "psu": list(plan.new_psus), "probability": real}
+            parts["inclusions"].append(pa.table(row))
+    for name, tables in parts.items():
+        insert(connection, f"stored_{name}", pa.concat_tables(tables) if tables else [])
+
+
+def _events(number: int, plan: Plan, table: PlanTable) -> Any:
+    states, order = table.states, np.argsort(np.array(plan.initial_psus, object))
     ids = pa.array(sorted(plan.initial_psus), pa.large_string())
 
     def lists(is_member: Flags) -> Any:
@@ -90,19 +113,19 @@ def _events(number: int, plan: Plan) -> Any:
             "event": np.arange(1, len(states) + 1),
             "present": lists(states == PRESENT),
             "absent": lists(states == ABSENT),
-            "probability": plan.table.event_probability,
+            "probability": table.event_probability,
         }
     )
 
 
-def _entries(number: int, plan: Plan) -> Any:
-    members = plan.table.members
+def _entries(number: int, plan: Plan, table: PlanTable) -> Any:
+    members = table.members
     ids = pa.array(plan.new_psus, pa.large_string()).take(members.ravel())
     return pa.table(
         {
             "plan": np.full(len(members), number),
-            "event": plan.table.events + 1,
+            "event": table.events + 1,
             "sample": pa.LargeListArray.from_arrays(np.arange(len(members) + 1) * members.shape[1], ids),
-            "probability": plan.table.probability,
+            "probability": table.probability,
         }
     )

@@ -65,7 +65,7 @@ def record_run(connection: Connection, run: Run, status: str, input_number: int 
         "started_at": run.started_at,
         "finished_at": None if status == "running" else now(),
         "status": status,
-        "options": json.dumps(dataclasses.asdict(run.options)),
+        "options": json.dumps(dataclasses.asdict(run.options), default=str),
         "seed": run.seed,
         "input": input_number,
         "version": __version__,

@@ -7,43 +7,80 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psu_overlap.errors import SolveError
-from psu_overlap.methods import DEFAULT
+from psu_overlap.methods import DEFAULT, FEW_WORLDS, Dependence
+from psu_overlap.premises import Premise, premises
+from psu_overlap.sql import query
 from psu_overlap.store.database import Connection, Row, rows
 from psu_overlap.wording import grouped, plural, strata
 
 ROOM = 0.005
-"""Overlap per stratum between `reduced` and the upper bound that makes `refined` worth a mention."""
+"""Overlap per stratum between `reduced` and the simple upper bound that makes `refined` worth a mention."""
+FIGURES = {
+    "expected_overlap": "expected to be retained",
+    "independent_overlap": "with independent selection",
+    "upper_bound": "simple upper bound",
+    "optimum_bound": "best possible, at most",
+}
 
 
 class Summary(NamedTuple):
     totals: Row
     """The view `summary`."""
+    range: Row
+    """The view `overlap_range`."""
+    premises: list[Premise]
     methods: list[str]
     objectives: list[str]
     is_dependent: bool
     is_weighted: bool
     has_selected: bool
+    worlds: int | None
+    """How many, if any plan was made on them."""
+    exact_strata: int
+    """Those whose expected overlap takes the initial strata for independent."""
+    unpaired_strata: int
 
-    def expected(self) -> list[str]:
-        """What the plans promise. It says nothing about either sample, so it may be logged."""
+    @property
+    def is_telling(self) -> bool:
+        """Whether even the expected figures say something about the initial sample, as one of few worlds."""
+        return self.worlds is not None and self.worlds < FEW_WORLDS
+
+    def headline(self) -> str:
+        """Confidential."""
+        totals = self.totals
+        if unsolved := totals["strata"] - totals["solved_strata"]:
+            return f"The redesign is not complete: there is no plan for {unsolved:,} of {strata(totals['strata'])}."
+        psus = plural(totals["sample_psus"] + totals["self_representing_psus"], "PSU")
+        if self.has_selected:
+            retained = (totals["realised_overlap"] or 0) + (totals["self_representing_realised_overlap"] or 0)
+            return f"The new sample has {psus}, and {retained:,} of them are retained from the initial sample."
+        expected = (totals["expected_overlap"] or 0) + (totals["self_representing_expected_overlap"] or 0)
+        return f"A new sample would have {psus}, and be expected to retain {expected:,.1f} from the initial sample."
+
+    def expected(self, *, is_for_logs: bool = False) -> list[str]:
+        """What the plans promise."""
         totals, count = self.totals, self.totals["overlapped_strata"]
         states = [f"{totals[f'{state}_strata']:,} {state}" for state in ("solved", "failed", "pending")]
         shown = ", ".join(state for state in states if not state.startswith("0 "))
-        lines = [f"{strata(totals['strata'])}: {shown}. Method: {', '.join(self.methods)}."]
+        worlds = f" ({self.worlds:,} worlds)" if self.worlds else ""
+        lines = [f"{strata(totals['strata'])}: {shown}. Method: {', '.join(self.methods)}{worlds}."]
+        if is_for_logs and self.is_telling:
+            return [*lines, "The figures are left out here: with so few worlds they could reveal the initial sample."]
         if count:
-            lines.append(f"Of {plural(totals['sample_psus'], 'PSU')} drawn in {strata(count)} by chance:")
-            for label, name in (
-                ("expected to be retained", "expected_overlap"),
-                ("with independent selection", "independent_overlap"),
-                ("upper bound for any method", "upper_bound"),
-            ):
-                lines.append(f"  {label:<28}{totals[name]:>9.2f}  ({totals[f'mean_{name}']:.4f} per stratum)")
+            certain = f", {totals['certainty_psus']:,} of them with certainty" if totals["certainty_psus"] else ""
+            besides = ", self-representing ones apart" if totals["self_representing_strata"] else ""
+            lines.append(f"Of {plural(totals['sample_psus'], 'PSU')} drawn in {strata(count)}{besides}{certain}:")
+            for name in (name for name in FIGURES if totals[name] is not None):
+                lines.append(f"  {FIGURES[name]:<28}{totals[name]:>9.2f}  ({totals[f'mean_{name}']:.4f} per stratum)")
+        if self.range["low"] is not None:
+            lines.append(f"  {'likely range (5% to 95%)':<28}{self.range['low']:>6} to {self.range['high']}")
         return lines
 
     def realised(self) -> list[str]:
         """Confidential: for the terminal, never for a log."""
         totals, lines = self.totals, []
         if totals["realised_overlap"] is not None:
+            lines.append(f"  {'expected, given the sample':<28}{self.range['expected_given_sample']:>9.2f}")
             lines.append(f"  {'actually retained':<28}{totals['realised_overlap']:>6}")
         if totals["self_representing_realised_overlap"] is not None:
             lines.append(
@@ -58,7 +95,8 @@ class Summary(NamedTuple):
         if totals["optimum_bound"] is not None:
             gap = totals["optimum_bound"] - totals["expected_overlap"]
             lines.append(f"The expected overlap is within {round_up(gap)} PSUs of the best possible.")
-        elif is_count and DEFAULT.name in self.methods and totals["overlapped_strata"]:
+        # Once there is a draw, such advice would invite a choice of method that is made on the sample.
+        elif is_count and DEFAULT.name in self.methods and totals["overlapped_strata"] and not self.has_selected:
             room = totals["upper_bound"] - totals["expected_overlap"]
             if room > ROOM * totals["overlapped_strata"]:
                 lines.append(f"The bound leaves room for {round_up(room)} more PSUs: --method refined looks for them.")
@@ -66,15 +104,16 @@ class Summary(NamedTuple):
             lines.append("The objective is the least overlap, not the greatest.")
         if self.is_weighted:
             lines.append("The objective is weighted. The overlaps above are still counts.")
+        if self.unpaired_strata:
+            lines.append(
+                f"In {strata(self.unpaired_strata)} every PSU has its design probability, but pairs do not. Estimate "
+                "variances as for a systematic sample: by successive differences, or as if drawn with replacement."
+            )
         if not self.has_selected:
             lines.append("No sample was drawn, because the input has no `selected` column.")
-        if self.is_dependent:
-            lines.append("The plans allow for dependent initial strata; the expected overlaps assume independence.")
-        else:
-            lines.append(
-                "Assumed: the initial strata were drawn independently. "
-                "If that sample was itself overlapped, add --dependent-initial-strata."
-            )
+        if self.is_dependent and self.exact_strata:
+            where = f"In {strata(self.exact_strata)} the plans" if self.worlds else "The plans"
+            lines.append(f"{where} allow for dependent initial strata; the expected overlaps assume independence.")
         return lines
 
 
@@ -84,22 +123,25 @@ def round_up(gap: float) -> str:
 
 
 def read_summary(connection: Connection) -> Summary:
-    facts = rows(
-        connection,
-        """select
-            (select list(distinct method order by method) from stratum_overlap) as methods,
-            (select list(distinct objective order by objective) from stratum_overlap) as objectives,
-            (select has_dependent_initial_strata from stored_settings) as is_dependent,
-            exists (select 1 from psus group by design, stratum having min(weight) < max(weight)) as is_weighted,
-            exists (from psus where is_selected is not null) as has_selected""",
-    )
-    return Summary(rows(connection, "select * from summary")[0], **facts[0])
+    facts = rows(connection, query("summary_facts"))[0]
+    is_known = facts.pop("is_dependence_known")
+    dependence: Dependence = "known" if is_known else "unknown" if facts["is_dependent"] else "none"
+    schemes = {row["scheme"]: row["strata"] for row in facts.pop("schemes") or []}
+    trusted = premises(dependence, facts.pop("earlier_name"), facts.pop("has_replicates"), schemes)
+    totals, points = (rows(connection, f"select * from {view}")[0] for view in ("summary", "overlap_range"))
+    return Summary(totals, points, trusted, **facts)
+
+
+def command(name: str, database: Path, *more: str) -> str:
+    """Ready to paste."""
+    place = [f"--db={database}"] if str(database).startswith("-") else ["--db", str(database)]
+    return shlex.join(["psu-overlap", name, *place, *more])
 
 
 def rerun_commands(database: Path, failures: Mapping[str, SolveError]) -> list[str]:
-    """One command for each remedy, ready to paste."""
+    """One command for each remedy."""
     commands = []
     for remedy, ids in grouped({stratum: error.remedy for stratum, error in failures.items()}).items():
         named = [part for name in ids for part in ([f"--stratum={name}"] if name[0] == "-" else ["--stratum", name])]
-        commands.append(shlex.join(["psu-overlap", "rerun", "--db", str(database), *named, *remedy]))
+        commands.append(command("rerun", database, *named, *remedy))
     return commands

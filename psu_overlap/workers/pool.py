@@ -93,9 +93,7 @@ class Pool:
 
     def solve(self, job: Job) -> Solved:
         """Raises `SolveError`: at once where the stratum cannot be solved, otherwise with what went wrong."""
-        require_feasible(
-            job.stratum, job.method, job.objective, job.depth, job.max_variables, is_dependent=job.is_dependent
-        )
+        require_feasible(job.stratum, job.method, job.objective, job.depth, job.max_variables)
         with self._lock:
             if self._is_closed:
                 raise _stopped(job)

@@ -5,34 +5,13 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 
 from psu_overlap.errors import OverlapError, SolveError
-from psu_overlap.maths.audits.events import audit, dependence_faults
-from psu_overlap.maths.methods.problem import Problem
-from psu_overlap.maths.solving.bounds import bounds
-from psu_overlap.maths.solving.solve import solve_problem
-from psu_overlap.methods import METHODS
 from psu_overlap.workers.compiling import Compiler, Phase
-from psu_overlap.workers.jobs import Job, Solved
+from psu_overlap.workers.jobs import Job, work
 from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with_parent
-
-
-def work(job: Job, clock: Callable[[], float] = time.perf_counter) -> Solved:
-    """Solve a job that is feasible, then check the plan with code that had no part in making it."""
-    started = clock()
-    problem = Problem(job.stratum, METHODS[job.method], job.objective, job.depth)
-    plan = solve_problem(problem)
-    seconds = clock() - started
-    errors = audit(job.stratum, plan.table, plan.expected_overlap)
-    faults = errors.faults() + dependence_faults(job.stratum, plan.table.states, job.is_dependent)
-    if faults:
-        raise SolveError(
-            f"Stratum {job.stratum.id}: the plan failed its audit and was not stored: {'; '.join(faults)}."
-        )
-    return Solved(plan, bounds(problem), max(errors), seconds)
 
 
 def _import_solvers(method: str) -> None:

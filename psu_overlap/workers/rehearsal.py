@@ -20,9 +20,8 @@ from psu_overlap.maths.plans.plan import Plan
 from psu_overlap.maths.solving.solve import solve
 from psu_overlap.methods import BASELINE, MAX_VARIABLES, METHODS, Method
 from psu_overlap.workers.compiling import Compiler, Phase, announce, cache_folder
-from psu_overlap.workers.jobs import Job
+from psu_overlap.workers.jobs import Job, work
 from psu_overlap.workers.lifetime import end_with_parent, start_child
-from psu_overlap.workers.process import work
 
 
 @contextlib.contextmanager
@@ -69,7 +68,7 @@ def _stratum(method: Method, psus: int) -> Stratum:
 
 def rehearse(method: Method, psus: int) -> Plan:
     stratum = _stratum(method, psus)
-    work(Job(stratum, BASELINE.name, "max", None, False, MAX_VARIABLES, None))  # for the audit and the bounds
+    work(Job(stratum, BASELINE.name, "max", None, MAX_VARIABLES, None))  # for the audit and the bounds
     return solve(stratum, method.name)
 
 

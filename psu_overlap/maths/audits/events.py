@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Flags, Floats, Indices, States, compiled
-from psu_overlap.maths.designs.design import Design, Stratum
-from psu_overlap.maths.events.partition import find_tree
+from psu_overlap.maths.arrays import ABSENT, PRESENT, UNASKED, Floats, Indices, States, compiled
+from psu_overlap.maths.audits.schemes import scheme_probabilities
+from psu_overlap.maths.designs.design import SAMPFORD, Design, Stratum
+from psu_overlap.maths.events.partition import find_trees
 from psu_overlap.maths.plans.plan import TOLERANCE, PlanTable
 
 
@@ -36,13 +37,13 @@ def audit(stratum: Stratum, table: PlanTable, expected_overlap: float) -> Errors
     return Errors(
         event_probability=float(np.abs(probability - table.event_probability).max(initial=0)),
         conditional_total=_total_error(stratum, table),
-        design_probability=_design_error(stratum.new, table.members, probability[table.events] * table.probability),
+        design_probability=design_error(stratum.new, table.members, probability[table.events] * table.probability),
         expected_overlap=abs(_overlap(stratum, table, probability) - expected_overlap),
     )
 
 
-def dependence_faults(stratum: Stratum, states: States, is_dependent: bool) -> list[str]:
-    is_biased = is_dependent and spans_initial_strata(stratum, states)
+def dependence_faults(stratum: Stratum, states: States) -> list[str]:
+    is_biased = stratum.past.dependence != "none" and spans_initial_strata(stratum, states)
     return ["an event spans initial strata that are not independent"] if is_biased else []
 
 
@@ -63,6 +64,16 @@ def inclusion_probabilities(design: Design, members: Indices) -> Floats:
     return found
 
 
+def design_pairs(design: Design, pairs: Indices) -> Floats:
+    """For each row of two positions, the probability that the sample has both."""
+    if design.law == SAMPFORD:
+        return inclusion_probabilities(design, pairs)
+    members, listed = design.samples()
+    probability = scheme_probabilities(design, members, listed)
+    holds = {at: (members == at).any(axis=1) for at in np.unique(pairs).tolist()}
+    return np.array([probability[holds[a] & holds[b]].sum() for a, b in pairs.tolist()])
+
+
 def _total_error(stratum: Stratum, table: PlanTable) -> float:
     """Prove promise 1 for every initial sample at once, however unlikely it is.
 
@@ -71,28 +82,25 @@ def _total_error(stratum: Stratum, table: PlanTable) -> float:
     """
     totals = np.bincount(table.events, table.probability, len(table.states))
     least = greatest = 0.0
-    is_asked, is_left = table.states != UNASKED, np.ones(len(table.states), bool)
-    while is_left.any():
-        # All leaves of a tree answer its first question, and no two trees ask about the same PSU.
-        first = is_left.argmax()
-        in_tree: Flags = is_left & is_asked[:, is_asked[first]].any(axis=1)
-        in_tree[first] = True
-        tree = find_tree(table.states[in_tree])
+    for in_tree, tree in find_trees(table.states):
         if not tree.is_complete or (_part_probabilities(stratum, tree.holes) > 0).all(axis=0).any():
             return 1.0
         least, greatest = least + totals[in_tree].min(), greatest + totals[in_tree].max()
-        is_left &= ~in_tree
     return float(np.abs([least - 1, greatest - 1, table.probability.min(initial=0)]).max())
 
 
-def _design_error(design: Design, members: Indices, joint: Floats) -> float:
+def design_error(design: Design, members: Indices, joint: Floats) -> float:
     if not len(members) or (np.diff(members, axis=1) <= 0).any():
         return 1.0
     rows = np.ascontiguousarray(members).view(f"V{members.shape[1] * members.itemsize}").ravel()
     _, first, position = np.unique(rows, return_index=True, return_inverse=True)
-    wanted = inclusion_probabilities(design, members[first])
+    found = np.bincount(position, joint).astype(np.float64)
+    if design.law == SAMPFORD:
+        wanted = inclusion_probabilities(design, members[first])
+    else:
+        wanted = scheme_probabilities(design, members[first], found)
     # The second term is the design probability of the samples that the plan never draws.
-    return float(np.max([np.abs(np.bincount(position, joint) - wanted).max(), abs(1 - wanted.sum())]))
+    return float(np.max([np.abs(found - wanted).max(), abs(1 - wanted.sum())]))
 
 
 def _overlap(stratum: Stratum, table: PlanTable, probability: Floats) -> float:

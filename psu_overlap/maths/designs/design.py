@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.maths.arrays import Flags, Floats, Indices
+from psu_overlap.maths.designs.hits import Hits
+from psu_overlap.maths.schemes import SCHEMES, count_samples, list_samples
+from psu_overlap.methods import Dependence
+
+SAMPFORD = "sampford"
+UNKNOWN = "unknown"
+"""The scheme of a stratum that has only its worlds to say how it was drawn."""
+MOST_SCHEME_PAIRS = 250_000
 
 
 def digest(*values: object) -> str:
@@ -27,16 +36,19 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """How one stratum is sampled: by its `pairs` where it has them, otherwise by Sampford's design."""
+    """How one stratum is sampled: by its `listed_pairs` where it has them, otherwise by its `scheme`."""
 
     stratum: str
     psus: tuple[str, ...]
     """Ids in ascending order."""
     probabilities: Floats = field(repr=False)
     sample_size: int
-    pairs: Samples | None = field(default=None, repr=False)
+    listed_pairs: Samples | None = field(default=None, repr=False)
     checksum: str = field(default="", repr=False)
     """A digest of the design as the user gave it."""
+    scheme: str = SAMPFORD
+    order: Indices | None = field(default=None, repr=False)
+    """All positions in `selection_order`, where every PSU that is left to chance has one."""
 
     @cached_property
     def certain(self) -> Indices:
@@ -56,28 +68,78 @@ class Design:
         return self.draws == 0
 
     @property
+    def keeps_probabilities(self) -> bool:
+        return self.scheme == UNKNOWN or self.draws == 0 or SCHEMES[self.scheme].keeps_probabilities
+
+    @property
+    def law(self) -> str:
+        """The scheme to work with. With one draw, all that keep their probabilities are the same."""
+        return SAMPFORD if self.listed_pairs or (self.draws <= 1 and self.keeps_probabilities) else self.scheme
+
+    @cached_property
+    def in_list_order(self) -> Indices:
+        """The uncertain positions, in the order in which the scheme takes them."""
+        if self.law == UNKNOWN or not SCHEMES[self.law].needs_order:
+            return self.uncertain
+        assert self.order is not None
+        return self.order[np.isin(self.order, self.uncertain)]
+
+    @cached_property
     def sample_count(self) -> int:
-        return len(self.pairs.members) if self.pairs else math.comb(len(self.uncertain), self.draws)
+        """At most how many samples are possible."""
+        if self.listed_pairs:
+            return len(self.listed_pairs.members)
+        if self.law in (SAMPFORD, UNKNOWN):
+            return math.comb(len(self.uncertain), self.draws)
+        return count_samples(self.law, self.probabilities[self.uncertain])
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the exact methods can work out its probabilities: it is Sampford's design, or a list of pairs."""
+        if self.law == SAMPFORD:
+            return True
+        can_list = self.law != UNKNOWN and SCHEMES[self.law].listing is not None
+        return can_list and self.sample_size == 2 and self.sample_count <= MOST_SCHEME_PAIRS
+
+    @cached_property
+    def pairs(self) -> Samples | None:
+        """What the exact methods work from, unless the design is Sampford's."""
+        if self.law == SAMPFORD:
+            return self.listed_pairs
+        if not self.is_exact:
+            raise ValueError(f"The pairs of stratum {self.stratum} are not known.")
+        return self.samples()
 
     def samples(self) -> Samples:
-        """Every possible sample. Under Sampford's design its probability is proportional to Σ(1 - π) Π π / (1 - π)."""
-        if self.pairs:
-            return self.pairs
+        """Every possible sample."""
+        if self.listed_pairs:
+            return self.listed_pairs
         if self.is_self_representing:
             return Samples(self.certain[np.newaxis].copy(), np.ones(1))
-        choices = itertools.combinations(self.uncertain.tolist(), self.draws)
-        members = np.fromiter(itertools.chain.from_iterable(choices), np.int64).reshape(-1, self.draws)
-        chosen = self.probabilities[members]
-        log_odds = np.log(chosen / (1 - chosen)).sum(axis=1)
-        weight = (1 - chosen).sum(axis=1) * np.exp(log_odds - log_odds.max())
-        if len(self.certain):
-            members = np.sort(np.hstack([members, np.tile(self.certain, (len(members), 1))]), axis=1)
-        return Samples(members, weight / weight.sum())
+        members, probability = list_samples(self.law, self.probabilities[self.in_list_order])
+        members = np.hstack([self.in_list_order[members], np.tile(self.certain, (len(members), 1))])
+        return Samples(np.sort(members, axis=1), probability)
+
+
+class Past(NamedTuple):
+    """How the initial sample came about, beyond each stratum's own design."""
+
+    dependence: Dependence = "none"
+    generation: int = 0
+    """How many redesigns this one follows through `--after`."""
+    worlds: int = 2_000
+
+
+class Surroundings(NamedTuple):
+    """What the library's `solve` needs of the rest of the redesign. It never goes to a worker."""
+
+    initial_psus: Container[str]
+    simulated_hits: "Callable[[Stratum], Hits]"
 
 
 @dataclass(frozen=True, eq=False)
 class Stratum:
-    """All that a plan may depend on. Which PSUs were selected is deliberately not here."""
+    """All that a plan may depend on, besides worlds. Which PSUs were selected is deliberately not here."""
 
     new: Design
     initial: tuple[Design, ...] = field(repr=False)
@@ -87,10 +149,19 @@ class Stratum:
     matches: tuple[str | None, ...] = field(repr=False)
     """For each new PSU, the initial PSU that stands for it in the ordering."""
     weights: Floats = field(repr=False)
+    past: Past = field(default=Past(), repr=False)
+    surroundings: Surroundings | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"surroundings": None}
 
     @property
     def id(self) -> str:
         return self.new.stratum
+
+    @property
+    def is_exact(self) -> bool:
+        return self.new.is_exact and all(design.is_exact for design in self.initial)
 
     @property
     def leaves_no_choice(self) -> bool:
@@ -125,11 +196,16 @@ class Stratum:
     def part_columns(self) -> tuple[Indices, ...]:
         return tuple(np.arange(first, end) for first, end in itertools.pairwise(self.part_start.tolist()))
 
+    @cached_property
+    def intersections(self) -> tuple[Indices, Indices]:
+        """The new PSU and the column of each intersection."""
+        new_psus = np.arange(len(self.intersecting)).repeat([len(psus) for psus in self.intersecting])
+        return new_psus, np.array([self.column[psu] for psus in self.intersecting for psu in psus], np.int64)
+
     def links(self) -> Flags:
         """New PSUs × columns: whether they intersect."""
         links = np.zeros((len(self.new.psus), len(self.initial_psus)), bool)
-        for new_psu, psus in enumerate(self.intersecting):
-            links[new_psu, [self.column[psu] for psu in psus]] = True
+        links[self.intersections] = True
         return links
 
     @cached_property
@@ -152,10 +228,12 @@ class Stratum:
         """Whether the weights make the objective anything but a multiple of the count."""
         return bool(self.weights.min() != self.weights.max() or self.weights.max() == 0)
 
-    @property
+    @cached_property
     def designs_checksum(self) -> str:
-        return digest(self.new.checksum, [design.checksum for design in self.initial], self.intersecting)
+        """It differs along a chain of redesigns, even where the designs do not."""
+        generation = [self.past.generation] if self.past.generation else []
+        return digest(self.new.checksum, [design.checksum for design in self.initial], self.intersecting, *generation)
 
-    @property
+    @cached_property
     def checksum(self) -> str:
         return digest(self.designs_checksum, self.matches, self.weights.tolist())

@@ -1,5 +1,6 @@
 """Recover the tree of questions from a set of events, which proves that no two of them hold together."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,18 @@ class Tree(NamedTuple):
 
 def find_tree(states: States) -> Tree:
     return Tree(*_find_tree(np.ascontiguousarray(states)))
+
+
+def find_trees(states: States) -> Iterator[tuple[Indices, Tree]]:
+    """The events of each tree, with the tree. One event of each tree holds."""
+    is_asked, is_left = states != UNASKED, np.ones(len(states), bool)
+    while is_left.any():
+        # All leaves of a tree answer its first question, and no two trees ask about the same PSU.
+        first = is_left.argmax()
+        in_tree = is_left & is_asked[:, is_asked[first]].any(axis=1)
+        in_tree[first] = True
+        yield np.flatnonzero(in_tree), find_tree(states[in_tree])
+        is_left &= ~in_tree
 
 
 @compiled

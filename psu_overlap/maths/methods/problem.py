@@ -8,8 +8,9 @@ import numpy as np
 from psu_overlap.errors import SolveError
 from psu_overlap.maths.designs.conditioning import Parts, initial_parts
 from psu_overlap.maths.designs.design import Samples, Stratum
+from psu_overlap.maths.designs.hits import Hits
 from psu_overlap.maths.events.growing import Events, reduced_events
-from psu_overlap.maths.plans.plan import TOLERANCE, Entries, Plan, PlanTable
+from psu_overlap.maths.plans.plan import TOLERANCE, Entries, Plan, PlanTable, Table
 from psu_overlap.maths.transport.objective import Goal, goal
 from psu_overlap.maths.transport.pricing import arc_gains
 from psu_overlap.methods import DEFAULT, Method
@@ -25,6 +26,8 @@ class Problem:
     method: Method = DEFAULT
     objective: str = "max"
     depth: int | None = None
+    hits: Hits | None = None
+    """The worlds, for a method that needs them."""
     _reduced: dict[int, Events] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -59,16 +62,20 @@ class Problem:
         table = PlanTable(
             events.states, events.probability, entries.events, members[entries.samples], entries.probability
         )
+        bound = max(bound, overlap) if is_count and bound is not None else None
+        return self.plan_of(table, overlap, gap, len(events.probability) * len(members), bound)
+
+    def plan_of(self, table: Table, overlap: float, gap: float, variables: int, bound: float | None = None) -> Plan:
         return Plan(
-            stratum=stratum.id,
+            stratum=self.stratum.id,
             method=self.method.name,
             objective=self.objective,
             expected_overlap=overlap,
-            optimum_bound=max(bound, overlap) if is_count and bound is not None else None,
+            optimum_bound=bound,
             duality_gap=max(gap, 0.0),
-            variables=len(events.probability) * len(members),
-            initial_psus=stratum.initial_psus,
-            new_psus=stratum.new.psus,
+            variables=variables,
+            initial_psus=self.stratum.initial_psus,
+            new_psus=self.stratum.new.psus,
             table=table,
         )
 

@@ -1,10 +1,15 @@
 """Draw a stratum's new sample from its conditional probabilities."""
 
 import bisect
+import hashlib
 import itertools
 
+import numpy as np
+
 from psu_overlap.errors import OverlapError
-from psu_overlap.maths.designs.design import digest
+from psu_overlap.maths.arrays import Floats
+from psu_overlap.maths.designs.design import Stratum, digest
+from psu_overlap.maths.inclusion import draw_row
 from psu_overlap.maths.plans.plan import TOLERANCE, Sample
 
 
@@ -24,3 +29,12 @@ def draw(conditional: dict[Sample, float], seed: int, stratum: str, designs_chec
     if not samples or not abs(cumulative[-1] - 1) <= TOLERANCE:
         raise OverlapError(f"Stratum {stratum}: the plan's probabilities for the initial sample do not add up to 1.")
     return samples[bisect.bisect_right(cumulative[:-1], random_number(seed, stratum, designs_checksum))]
+
+
+def draw_systematically(inclusion: Floats, seed: int, stratum: Stratum) -> Sample:
+    """Steps of 1 from the stratum's random number, along `selection_order` or else along an order made by the seed."""
+    stream, order = (seed, stratum.id, stratum.designs_checksum), stratum.new.order
+    if order is None:
+        keys = hashlib.shake_256(digest("order", *stream).encode()).digest(8 * len(inclusion))
+        order = np.argsort(np.frombuffer(keys, ">u8"), kind="stable")
+    return tuple(stratum.new.psus[at] for at in draw_row(inclusion, order, random_number(*stream)).tolist())

@@ -1,13 +1,16 @@
 """A plan: one new stratum's selection probabilities, conditional on the initial sample."""
 
 import math
-from collections.abc import Iterable, Set
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Set
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from psu_overlap.errors import OverlapError
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Floats, Indices, States
+from psu_overlap.maths.inclusion import InclusionTable
+from psu_overlap.wording import listing, plural
 
 TOLERANCE = 1e-9
 """How exactly a plan keeps its two promises."""
@@ -33,7 +36,19 @@ class PlanTable(NamedTuple):
     probability: Floats
 
 
-@dataclass(frozen=True, eq=False)
+class SampleRows(NamedTuple):
+    """Each distinct world's probabilities for the new samples, as entries in order of world."""
+
+    worlds: Indices
+    members: Indices
+    probability: Floats
+
+
+WorldTable = SampleRows | InclusionTable
+Table = PlanTable | WorldTable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     stratum: str
     method: str
@@ -43,16 +58,41 @@ class Plan:
     optimum_bound: float | None
     """No method's expected overlap is greater. None where that was not computed, and under weights or `min`."""
     duality_gap: float
-    """How far the plan can be from the best one on the same events, in units of the greatest weight."""
+    """How far the plan can be from the best one on the same events or worlds, in units of the greatest weight."""
     variables: int
-    initial_psus: tuple[str, ...] = field(repr=False)
-    new_psus: tuple[str, ...] = field(repr=False)
-    table: PlanTable = field(repr=False)
+    initial_psus: tuple[str, ...]
+    new_psus: tuple[str, ...]
+    table: Table
+    known_psus: Container[str] | None = None
+    """Every id of the initial design."""
+
+    def __repr__(self) -> str:
+        bound = "" if self.optimum_bound is None else f" (best possible, at most {self.optimum_bound:.4f})"
+        return (
+            f"<Plan for stratum {self.stratum} of {plural(len(self.new_psus), 'PSU')}, by {self.method}, objective "
+            f"{self.objective}: expected overlap {self.expected_overlap:.4f}{bound}>"
+        )
 
     def given(self, initial_sample: Iterable[str]) -> dict[Sample, float]:
         """The probability of each new sample, given the ids of the PSUs in the initial sample."""
-        selected = {initial_sample} if isinstance(initial_sample, str) else set(initial_sample)
-        return conditional_probabilities(self.table, self.initial_psus, self.new_psus, selected)
+        if not isinstance(self.table, PlanTable):
+            raise OverlapError(
+                f"A plan by {self.method} on simulated worlds gives an expected overlap only: applying it to the real "
+                "initial sample would bias the new one. Use `draw`, which makes that sample one of the worlds."
+            )
+        if initial_sample is None:
+            raise OverlapError("There is no initial sample: the input has no `selected` column.")
+        selected = set(initial_sample) if _is_collection(initial_sample) else {initial_sample}
+        if not all(isinstance(psu, str) for psu in selected):
+            raise OverlapError("PSU ids are text, such as '01003', but the initial sample holds other values.")
+        known = self.known_psus
+        if known is not None and (unknown := sorted(str(psu) for psu in selected if psu not in known)):
+            raise OverlapError(f"The initial design has no PSU {listing(unknown)}.")
+        return conditional_probabilities(self.table, self.initial_psus, self.new_psus, set(map(str, selected)))
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
 
 
 def conditional_probabilities(

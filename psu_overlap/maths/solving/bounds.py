@@ -8,10 +8,14 @@ import numpy as np
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Floats, Indices
 from psu_overlap.maths.designs.conditioning import Parts, joint_probabilities, weigh, whole_design
 from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.designs.hits import Hits
 from psu_overlap.maths.events.growing import Events, no_condition
 from psu_overlap.maths.methods.problem import Problem
 from psu_overlap.maths.solving.feasibility import obstacle
 from psu_overlap.methods import DEFAULT, MAX_VARIABLES
+
+MOST_COLUMNS = 500
+"""Beside worlds, the theorems are worked out for strata with at most this many initial PSUs."""
 
 
 class Bounds(NamedTuple):
@@ -35,7 +39,11 @@ class Bounds(NamedTuple):
 
 
 def bounds(problem: Problem) -> Bounds:
-    stratum, parts, new = problem.stratum, problem.parts, problem.stratum.new.probabilities
+    stratum, new = problem.stratum, problem.stratum.new.probabilities
+    is_calculable = stratum.is_exact and stratum.past.dependence == "none" and len(stratum.initial_psus) <= MOST_COLUMNS
+    if problem.hits is not None and not is_calculable:
+        return _from_worlds(stratum, problem.hits)
+    parts = problem.parts
     overlap = no_condition(stratum, parts).overlap[0]
     minima = float(np.minimum(new, overlap).sum())
     found = Bounds(
@@ -54,7 +62,7 @@ def bounds(problem: Problem) -> Bounds:
     if stratum.is_redefined:
         return found._replace(section_5_2=ceiling)
     found = found._replace(theorem_4_2=ceiling)
-    if obstacle(stratum, DEFAULT, 2, MAX_VARIABLES):
+    if problem.hits is not None or obstacle(stratum, DEFAULT, 2, MAX_VARIABLES):
         return found
 
     ratio, ratio_prime = _least_ratios(stratum, parts, problem.reduced_events(2))
@@ -67,6 +75,20 @@ def bounds(problem: Problem) -> Bounds:
         theorem_4_4_a=ceiling - lower_a,
         theorem_4_4_b=ceiling - lower_b,
     )
+
+
+def _from_worlds(stratum: Stratum, hits: Hits) -> Bounds:
+    """A new PSU overlaps at most as often as its initial PSUs are in sample, added up. That needs no independence."""
+    new = stratum.new.probabilities
+    chance = np.bincount(hits.psus, hits.counts.repeat(np.diff(hits.start)), len(new)) / hits.counts.sum()
+    most = chance
+    if all(design.keeps_probabilities for design in stratum.initial):
+        parts = (design.probabilities[part] for design, part in zip(stratum.initial, stratum.touching, strict=True))
+        initial = np.concatenate([np.empty(0), *parts])
+        new_psus, columns = stratum.intersections
+        most = np.bincount(new_psus, initial[columns], len(new))
+    bound = float(np.minimum(new, most).sum())
+    return Bounds(float((new * chance).sum()), bound, bound, bound)
 
 
 def _union_bound(stratum: Stratum, parts: Parts) -> Floats:

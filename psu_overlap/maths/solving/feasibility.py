@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psu_overlap.errors import SolveError
-from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.designs.design import UNKNOWN, Stratum
 from psu_overlap.maths.events.counting import count_events, count_initial_samples
 from psu_overlap.maths.methods.refined import MOST_SPLITS
 from psu_overlap.methods import DEFAULT, MAX_VARIABLES, METHODS, Method
@@ -16,6 +16,8 @@ MOST_EVENTS = 600_000
 MOST_SAMPLES = 2_000_000
 MOST_CELLS = 200_000_000
 """Events and samples, each times its number of PSUs."""
+COUNTLESS = 10**18
+"""With more new samples than this, counting the events would itself take long."""
 
 
 class Size(NamedTuple):
@@ -28,9 +30,13 @@ class Size(NamedTuple):
 
 
 def problem_size(stratum: Stratum, method: Method, depth: int | None = None) -> Size:
-    """The most events that the method would use, and the possible new samples."""
-    if stratum.new.is_self_representing or method.events == "one":
+    """The most events that the method would use, and the possible new samples. Or else worlds and PSUs."""
+    if not method.keeps_pairs:
+        return Size(stratum.past.worlds, len(stratum.new.psus))
+    if stratum.new.is_self_representing or method.events == "one" or stratum.new.sample_count > COUNTLESS:
         events = 1
+    elif method.needs_worlds:
+        events = min(stratum.past.worlds, 2 ** min(len(stratum.new.psus), len(stratum.initial_psus), 62))
     elif method.events == "all":
         events = count_initial_samples(stratum)
     elif method.events == "by_stratum":
@@ -47,27 +53,48 @@ def problem_size(stratum: Stratum, method: Method, depth: int | None = None) -> 
 
 def obstacle(stratum: Stratum, method: Method, depth: int | None, max_variables: int) -> str | None:
     """Why the method cannot solve the stratum, if it cannot."""
+    if cause := unhonoured(stratum, method):
+        return cause
     if stratum.new.is_self_representing:
         return None
-    return _unsuited(stratum, method) or _too_large(stratum, problem_size(stratum, method, depth), max_variables)
+    size = problem_size(stratum, method, depth)
+    return _unsuited(stratum, method) or _too_large(stratum, method, size, max_variables)
 
 
-def require_feasible(
-    stratum: Stratum, name: str, objective: str, depth: int | None, max_variables: int, *, is_dependent: bool = False
-) -> None:
+def unhonoured(stratum: Stratum, method: Method) -> str | None:
+    """What in the way that the samples are drawn the method would get wrong."""
+    if not method.allows(stratum.past.dependence):
+        return "would be biased by the dependence between the initial strata"
+    if not method.keeps_pairs and stratum.new.listed_pairs:
+        return "cannot keep the probabilities in new_pairs"
+    designs = [("new", stratum.new), *(("initial", design) for design in stratum.initial)]
+    for side, design in [] if method.needs_worlds else designs:
+        if not design.is_exact:
+            how = "the unknown scheme" if design.scheme == UNKNOWN else f"{design.scheme} selection"
+            return f"cannot honour {how} of {side} stratum {design.stratum}, which draws {design.sample_size:,}"
+    return None
+
+
+def require_feasible(stratum: Stratum, name: str, objective: str, depth: int | None, max_variables: int) -> None:
     method = METHODS[name]
     cause = obstacle(stratum, method, depth, max_variables)
     if cause is None:
         return
-    allowed = [other for other in METHODS.values() if other != method and other.suits(objective, is_dependent)]
+    allowed = [
+        other for other in METHODS.values() if other != method and other.suits(objective, stratum.past.dependence)
+    ]
     others = [other.name for other in allowed if not obstacle(stratum, other, None, max_variables)]
-    if not is_dependent and DEFAULT.name not in others:
+    if DEFAULT.name not in others:
         fitting = (d for d in (3, 2, 1) if not obstacle(stratum, DEFAULT, d, max_variables))
         others = [f"{DEFAULT.name} --depth {d}" for d in fitting][:1] + others
-    advice = f"These fit: {', '.join(others)}." if others else "No method fits this limit: the stratum must be smaller."
+    if others:
+        advice = f"These fit: {', '.join(others)}."
+    elif stratum.past.dependence == "unknown":
+        advice = "No method fits while the dependence is unknown. Say what it is, with initial_replicates or --after."
+    else:
+        advice = "No method fits this limit: the stratum must be smaller."
     remedy = ["--method", *others[0].split()] if others else []
-    needed = problem_size(stratum, method, depth).variables
-    if not obstacle(stratum, method, depth, needed):
+    if not obstacle(stratum, method, depth, needed := problem_size(stratum, method, depth).variables):
         remedy = ["--max-variables", str(max(needed, MAX_VARIABLES))]
     raise SolveError(f"Stratum {stratum.id}: {name} {cause}. {advice}", remedy)
 
@@ -82,18 +109,22 @@ def _unsuited(stratum: Stratum, method: Method) -> str | None:
     return "cannot handle split or merged PSUs" if method.needs_same_psus and stratum.is_redefined else None
 
 
-def _too_large(stratum: Stratum, size: Size, max_variables: int) -> str | None:
+def _too_large(stratum: Stratum, method: Method, size: Size, max_variables: int) -> str | None:
+    if size.samples > COUNTLESS:
+        return f"is too large, with {_count(size.samples)} possible new samples"
+    rows = "world" if method.needs_worlds else "event"
+    columns = "possible new samples" if method.keeps_pairs else "PSUs"
     needs = (
         f"is too large, with {_count(size.variables)} variables "
-        f"({_count(size.events)} event{'s' * (size.events != 1)} × {_count(size.samples)} possible new samples)"
+        f"({_count(size.events)} {rows}{'s' * (size.events != 1)} × {_count(size.samples)} {columns})"
     )
     if size.variables > max_variables:
         return f"{needs}, above --max-variables {max_variables}"
     cells = size.events * (len(stratum.new.psus) + len(stratum.initial_psus)) + size.samples * stratum.new.sample_size
-    if size.events > MOST_EVENTS or size.samples > MOST_SAMPLES or cells > MOST_CELLS:
+    if method.keeps_pairs and (size.events > MOST_EVENTS or size.samples > MOST_SAMPLES or cells > MOST_CELLS):
         return f"{needs}, more events or samples than can be held in memory"
     return None
 
 
 def _count(number: int) -> str:
-    return f"{number:,}" if number < 10**18 else f"about 10^{math.log10(number):.0f}"
+    return f"{number:,}" if number < COUNTLESS else f"about 10^{math.log10(number):.0f}"

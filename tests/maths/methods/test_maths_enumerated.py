@@ -1,4 +1,4 @@
-"""Every method on random small strata, against enumeration."""
+"""Every exact method on random small strata, against enumeration."""
 
 import functools
 import itertools
@@ -35,14 +35,15 @@ CASES |= {
     for seed, (old, new) in enumerate(SIZES * 2 + [(1, 1), (2, 2), (1, 1)] * 6, 100)
 }
 CASES |= {f"extreme-{seed}": with_extreme_sizes(random_case(seed), seed) for seed in range(200, 210)}
+EXACT = [name for name, method in METHODS.items() if not method.needs_worlds]
 every_case = pytest.mark.parametrize("name", CASES)
 
 
 @functools.cache
 def solved(name, objective):
-    """The stratum, and the plan of each method that applies."""
+    """The stratum, and the plan of each exact method that applies."""
     stratum = stratum_of(CASES[name])
-    methods = [method for method in METHODS if METHODS[method].suits(objective, False)]
+    methods = [method for method in EXACT if METHODS[method].suits(objective, "none")]
     fitting = [method for method in methods if not obstacle(stratum, METHODS[method], None, MAX_VARIABLES)]
     return stratum, {method: solve(stratum, method, objective) for method in fitting}
 
@@ -57,7 +58,7 @@ def test_the_random_strata_hold_every_awkward_feature():
     assert sum(any(len(part) > 1 for part in case.parts.values()) for case in cases) >= 3
     assert sum({} in case.parts.values() for case in cases) >= 3
     assert sum(bool(case.weights) for case in cases) >= 3
-    for method in METHODS:
+    for method in EXACT:
         assert sum(method in solved(name, "max")[1] and len(CASES[name].new.samples) > 1 for name in CASES) >= 3
 
 

@@ -17,7 +17,8 @@ THREE = {("a",): 0.2, ("b",): 0.3, ("c",): 0.5}
 
 @pytest.mark.parametrize(
     ("method", "take"),
-    [(method, 1) for method in METHODS] + [(m, take) for m in ("reduced", "refined", "ernst86") for take in (2, 3)],
+    [(name, 1) for name, method in METHODS.items() if not method.needs_worlds]
+    + [(m, take) for m in ("reduced", "refined", "ernst86") for take in (2, 3)],
 )
 def test_repeated_initial_and_new_draws_give_the_design_frequencies(method, take):
     case = generated(5, 1 if METHODS[method].needs_same_psus else 2, take=take, initial_take=min(take, 2))

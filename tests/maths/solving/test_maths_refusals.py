@@ -1,5 +1,6 @@
 """What cannot be solved is refused at once, with a way forward."""
 
+import dataclasses
 import pickle
 import re
 import subprocess
@@ -11,6 +12,7 @@ from maths_cases import generated, stratum_of
 from support import ROOT
 
 from psu_overlap import OverlapError, SolveError, solve
+from psu_overlap.maths.designs.design import Past
 from psu_overlap.maths.solving.feasibility import problem_size, require_feasible
 from psu_overlap.methods import METHODS, check_choice
 
@@ -46,7 +48,7 @@ def refusal(stratum, method, **options):
 def test_optimal_refuses_a_large_stratum_and_names_the_methods_that_fit():
     error, named = refusal(stratum_of(generated(20, 20, take=1)), "optimal")
     assert f"{2**20:,} events × 20 possible new samples" in str(error)
-    assert named == ["reduced", "refined", "ernst86", "independent"]
+    assert named == ["reduced", "refined", "ensemble", "inclusion", "ernst86", "independent"]
     assert error.remedy == ("--method", "reduced")
 
 
@@ -69,12 +71,13 @@ def test_320_psus_are_within_the_default_limit():
 def test_a_huge_stratum_is_refused_within_50_megabytes(shape):
     psus, strata, take = shape
     stratum = stratum_of(generated(psus, strata, take=take, initial_take=take))
-    command = [sys.executable, "-c", UNDER_A_CAP, *METHODS]
+    listing = [name for name, method in METHODS.items() if method.keeps_pairs]
+    command = [sys.executable, "-c", UNDER_A_CAP, *listing]
     done = subprocess.run(command, input=pickle.dumps(stratum), capture_output=True, cwd=ROOT, check=False)
     lines = done.stdout.decode().splitlines()
-    assert [line.split()[2] for line in lines] == list(METHODS), done.stderr
+    assert [line.split()[2] for line in lines] == listing, done.stderr
     assert "reduced is too large" in lines[0]
-    assert all(line.endswith("the stratum must be smaller.") for line in lines)
+    assert all(line.endswith("These fit: inclusion.") for line in lines)
 
 
 @pytest.mark.parametrize(
@@ -97,10 +100,10 @@ def test_a_method_that_does_not_suit_the_design_says_why_and_names_one_that_does
 def test_advice_leaves_out_methods_that_would_be_biased_or_cannot_minimise():
     stratum = stratum_of(generated(4, 2, take=1, initial_take=1))
     with pytest.raises(SolveError, match=r"These fit: ernst86, perkins, independent\.$"):
-        require_feasible(stratum, "keyfitz", "max", None, 10**6, is_dependent=True)
+        require_feasible(dataclasses.replace(stratum, past=Past("unknown")), "keyfitz", "max", None, 10**6)
     with pytest.raises(SolveError) as caught:
         solve(stratum_of(generated(20, 20, take=1, initial_take=1)), "optimal", "min")
-    assert str(caught.value).endswith("These fit: reduced, refined, ernst86, independent.")
+    assert str(caught.value).endswith("These fit: reduced, refined, ensemble, inclusion, ernst86, independent.")
 
 
 @pytest.mark.parametrize(
@@ -122,4 +125,4 @@ def test_an_option_that_the_method_cannot_honour_is_refused_with_advice(options,
 @pytest.mark.parametrize("method", [name for name, row in METHODS.items() if row.needs_independence])
 def test_dependent_initial_strata_refuse_the_methods_that_would_be_biased(method):
     with pytest.raises(OverlapError, match=r"would bias.*Use ernst86"):
-        check_choice(method, "max", None, dependent_initial_strata=True)
+        check_choice(method, "max", None, "unknown")

@@ -1,0 +1,83 @@
+"""Which method solves a stratum. That depends on the designs and the options alone, and on no limit or machine."""
+
+import dataclasses
+from typing import NamedTuple
+
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.schemes import SCHEMES
+from psu_overlap.maths.solving.feasibility import obstacle, unhonoured
+from psu_overlap.methods import (
+    AUTO,
+    BASELINE,
+    CLOSED_FORM,
+    DEFAULT,
+    ENSEMBLE,
+    INCLUSION,
+    MAX_VARIABLES,
+    METHODS,
+    OPTIMAL,
+    REFINED,
+    UNDER_DEPENDENCE,
+    Method,
+    check_choice,
+    default_method,
+    has_depth,
+)
+
+QUICK_VARIABLES = {OPTIMAL: 10_000_000, UNDER_DEPENDENCE: 10_000_000, REFINED: 300_000_000}
+"""Up to these sizes an exact method takes seconds."""
+MOST_WORLDS = 20_000
+"""Whether the new samples can be listed is judged at this many worlds, so that `--worlds` changes no pick."""
+
+
+class Choice(NamedTuple):
+    method: str
+    objective: str
+    depth: int | None
+    is_picked: bool = False
+    """By `auto`."""
+
+
+FIRST_CHOICE = Choice(DEFAULT.name, "max", None)
+
+
+def choose(
+    stratum: Stratum, method: str | None, objective: str | None, depth: int | None, before: Choice = FIRST_CHOICE
+) -> Choice:
+    """An option that is left out keeps its value from before, where that is still valid and has a meaning."""
+    dependence, objective = stratum.past.dependence, objective or before.objective
+    method = method or _kept(stratum, AUTO if before.is_picked else before.method)
+    if depth is None and method in METHODS and has_depth(method):
+        depth = before.depth
+    check_choice(method, objective, depth, dependence)
+    return Choice(pick(stratum, objective).name if method == AUTO else method, objective, depth, method == AUTO)
+
+
+def _kept(stratum: Stratum, method: str) -> str:
+    if method == AUTO:
+        return method
+    if not METHODS[method].allows(stratum.past.dependence):
+        return default_method(stratum.past.dependence)
+    return AUTO if METHODS[method] == DEFAULT and unhonoured(stratum, DEFAULT) else method
+
+
+def pick(stratum: Stratum, objective: str) -> Method:
+    """The unbiased method that retains most in reasonable time, and an exact one where that is as good."""
+    new, dependence = stratum.new, stratum.past.dependence
+    stratum = dataclasses.replace(stratum, past=stratum.past._replace(worlds=MOST_WORLDS))
+
+    def fits(method: Method) -> bool:
+        limit = QUICK_VARIABLES.get(method, MAX_VARIABLES)
+        return method.suits(objective, dependence) and not obstacle(stratum, method, None, limit)
+
+    # A systematic design leaves few samples to choose from, and its pairs serve no variance estimator.
+    if (SCHEMES[new.law].needs_order or not fits(ENSEMBLE)) and not unhonoured(stratum, INCLUSION):
+        is_exact_optimum = not SCHEMES[new.law].needs_order and fits(CLOSED_FORM)
+        return CLOSED_FORM if is_exact_optimum else INCLUSION
+    candidates = [BASELINE] if stratum.leaves_no_choice else [CLOSED_FORM, OPTIMAL]
+    if sum(not design.is_self_representing for design in stratum.initial) <= 1:
+        candidates.append(UNDER_DEPENDENCE)  # it has only one initial stratum to consult, so it is optimal
+    elif dependence == "known":
+        candidates = []  # an exact method's expected overlap would assume independence
+    fallback = UNDER_DEPENDENCE if dependence == "unknown" else ENSEMBLE
+    return next(filter(fits, [*candidates, REFINED]), fallback)
