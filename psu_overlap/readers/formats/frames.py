@@ -14,7 +14,7 @@ from psu_overlap.readers.grid import ROW_NAMES, Cell, Grid, heading
 
 def is_frame(value: object) -> bool:
     pandas = sys.modules.get("pandas")  # Whoever has one of its frames has imported it.
-    return isinstance(value, pl.DataFrame | pl.LazyFrame) or (bool(pandas) and isinstance(value, pandas.DataFrame))
+    return isinstance(value, (pl.DataFrame, pl.LazyFrame, pandas.DataFrame if pandas else ()))
 
 
 def read_frame(frame: Any, may_be_long: bool) -> Grid | Bulk:

@@ -163,7 +163,7 @@ class _Xls(_Excel):
             self._book = xlrd.open_workbook(
                 file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True, formatting_info=True
             )
-        except xlrd.XLRDError as error:
+        except xlrd.biffh.XLRDError as error:
             if "encrypted" in str(error):
                 raise UnreadableError("unknown_format", LOCKED) from error
             raise
