@@ -76,7 +76,7 @@ def _print(found: Comparison, compared: int, self_representing: int) -> None:
     print_table(overall.to_dicts(), [column for column in overall.columns if column != "psus"])
     print(f"\nCompared {strata(compared)}, leaving out {self_representing:,} self-representing. Nothing was drawn.")
     print("In 9 redesigns of 10, the PSUs retained would be from low to high.")
-    for line in left_out(found.left_out, compared, "is left out in"):
+    for line in left_out(found.left_out, compared, "left out"):
         print(line)
 
 

@@ -7,7 +7,7 @@ from psu_overlap.maths.designs.design import Stratum
 from psu_overlap.maths.solving.choosing import choose
 from psu_overlap.maths.solving.feasibility import obstacle
 from psu_overlap.methods import AUTO, MAX_VARIABLES, METHODS
-from psu_overlap.wording import listing, strata
+from psu_overlap.wording import grouped, listing, strata
 
 
 def prospects(chosen: Sequence[Stratum], objective: str) -> Iterator[str]:
@@ -24,17 +24,19 @@ def prospects(chosen: Sequence[Stratum], objective: str) -> Iterator[str]:
             is_barred = objective == "min" and not method.can_minimise
             if cause := "can only maximise" if is_barred else obstacle(stratum, method, None, MAX_VARIABLES):
                 causes.setdefault(name, {})[stratum.id] = cause
-    yield from left_out(causes, len(chosen), "cannot solve")
+    yield from left_out(causes, len(chosen), "ruled out")
 
 
 def left_out(causes: Mapping[str, Mapping[str, str]], count: int, verb: str) -> Iterator[str]:
     """`causes` has, for each method, why it does not apply to some of the `count` strata."""
+    sentences = {}
     for method, by_stratum in causes.items():
         ids = sorted(by_stratum)
-        where = f"{strata(len(ids))} ({listing(ids, 3)})"
-        if len(ids) == count:
-            where = "any stratum" if verb.startswith("cannot") else "every stratum"
-        yield f"{method} {verb} {where}. In {ids[0]} it {by_stratum[ids[0]]}."
+        where = "every stratum" if len(ids) == count else f"{strata(len(ids))} ({listing(ids, 3)})"
+        sentences[method] = where, f"In {ids[0]}", by_stratum[ids[0]]
+    for (where, example, cause), methods in grouped(sentences).items():
+        subject, each = ("is", "it") if len(methods) == 1 else ("are", "each")
+        yield f"{', '.join(methods)} {subject} {verb} in {where}. {example} {each} {cause}."
 
 
 def _counted(methods: Sequence[str]) -> str:

@@ -21,6 +21,11 @@ weighted as (
     having min(weight) < max(weight)
 ),
 
+replicated as (
+    select list(distinct input) as inputs
+    from stored_replicates
+),
+
 plans as (
     select
         list(distinct found.method order by found.method) as methods,
@@ -46,8 +51,9 @@ select
     settings.is_dependence_known,
     settings.earlier_name,
     (select list(struct_pack(schemes.scheme, schemes.strata)) from schemes) as schemes,
-    (select count(*) > 0 from stored_replicates as drawn where drawn.input = settings.input) as has_replicates,
-    exists (select 1 from weighted) as is_weighted,
+    list_contains(replicated.inputs, settings.input) is true as has_replicates,
+    (select count(*) > 0 from weighted) as is_weighted,
     (select count(psus.is_selected) > 0 from psus) as has_selected
 from plans
+cross join replicated
 cross join stored_settings as settings;
