@@ -20,7 +20,7 @@ VIEWS = {
     "weights": View("stratum, psu", "The PSUs drawn, with their survey weights and variance strata."),
     "selection": View("stratum, psu", "The PSUs drawn, with the design probabilities to use for survey weights."),
     "selection_pairs": View(
-        "stratum, psu_a, psu_b", "Each pair drawn in one stratum, with its joint probability, for variance estimators."
+        "stratum, psu_a, psu_b", "Each pair drawn in one stratum, with its joint probability. None under inclusion."
     ),
     "summary": View("strata", "Counts, totals and means for the whole redesign."),
     "overlap_range": View("low", "The likely range of PSUs retained, and their expectation given the initial sample."),
@@ -30,8 +30,12 @@ VIEWS = {
     "initial_samples": View("stratum", "The PSUs of the initial sample that intersect each new stratum."),
     "held_events": View("stratum, event", "The events that hold for the initial sample."),
     "draws": View("stratum, run, is_current", "Every draw, current or replaced, with its seed and random number."),
-    "events": View("stratum, event", "The events of every plan: initial PSUs that were in sample, and that were not."),
-    "conditional_selection": View("stratum, event, sample", "Each new sample's probability, given an event."),
+    "events": View(
+        "stratum, event", "Initial PSUs in sample and not: under ensemble the real sample, under inclusion none."
+    ),
+    "conditional_selection": View(
+        "stratum, event, sample", "Each new sample's probability, given an event. None under inclusion."
+    ),
     "conditional_probabilities": View("stratum, psu", "The chance that the draw gave each PSU. Never for weights."),
     "psus": View("design, stratum, psu", "The PSUs of both designs, with their sizes and probabilities."),
     "strata": View("design, stratum", "The strata of both designs, with their sample sizes."),

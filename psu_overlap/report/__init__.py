@@ -6,6 +6,7 @@ from psu_overlap.errors import StorageError
 from psu_overlap.export.files import Protected, replacing
 from psu_overlap.report.confidential import read_confidential
 from psu_overlap.report.facts import read_facts
+from psu_overlap.report.figures import with_figures
 from psu_overlap.report.page import render
 from psu_overlap.store import database
 from psu_overlap.store.verification import verify
@@ -28,7 +29,7 @@ def write_report(db: Path, out: Path, is_redacted: bool = False, *, title: str |
         with database.reading(db) as connection:
             if database.next_id(connection, "runs", "run") != facts.runs[-1]["run"] + 1:
                 raise StorageError(f"A run on {db} began while the report was being made. Give the same command again.")
-        draft.write_text(
-            render(facts, confidential, audit, title or settings["title"]), encoding="utf-8", errors="replace"
-        )
+            facts = with_figures(facts, connection, is_redacted=is_redacted, is_sound=not audit.faults)
+        page = render(facts, confidential, audit, title or settings["title"])
+        draft.write_text(page, encoding="utf-8", errors="replace")
     return audit.faults

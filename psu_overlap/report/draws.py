@@ -9,9 +9,16 @@ MOST_SAMPLES = 12
 """Listed for one stratum. Independent selection from 100 PSUs has 4,950 samples of two."""
 
 _DRAWS = """
-select stratum, draws.method, random_number
+with orders as (
+    select stratum, bool_and(selection_order is not null or probability in (0, 1)) as has_order
+    from psus
+    where design = 'new'
+    group by stratum
+)
+select stratum, draws.method, random_number, worlds, keeps_pairs, has_order
 from draws
 inner join stratum_overlap using (stratum)
+inner join orders using (stratum)
 where is_current and not is_self_representing
 order by stratum
 """
@@ -61,6 +68,10 @@ class Draw(NamedTuple):
     stratum: str
     method: str
     random_number: float
+    worlds: int | None
+    keeps_pairs: bool
+    """Otherwise it was drawn systematically, and has no events and no samples."""
+    has_order: bool
     events: list[Row]
     """Those that held. `share` is what each adds to the samples' probabilities: 1, where it held alone."""
     samples: list[Row]

@@ -1,13 +1,16 @@
-"""What both reports show. Nothing here may depend on the initial sample, the new sample or the seed."""
+"""What both reports show. Nothing that is read here may depend on the initial sample, the new sample or the seed."""
 
 import json
 import math
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from psu_overlap.export.notes import on_pairs
 from psu_overlap.maths.designs.design import digest
 from psu_overlap.options import Options
+from psu_overlap.premises import Premise
 from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row, rows
 from psu_overlap.store.summary import read_summary
@@ -21,7 +24,11 @@ with new_territory as (
 )
 select
     stratum, status, method, objective, depth, psus, sample_size, certainty_psus, is_self_representing, error,
-    expected_overlap, independent_overlap, upper_bound, optimum_bound,
+    worlds, keeps_pairs,
+    if(worlds is null, expected_overlap, null) as expected_overlap,
+    if(worlds is null, independent_overlap, null) as independent_overlap,
+    if(worlds is null, upper_bound, null) as upper_bound,
+    if(worlds is null, optimum_bound, null) as optimum_bound,
     coalesce(new_territory.expected, 0) as new_territory
 from stratum_overlap
 left join new_territory using (stratum)
@@ -35,6 +42,7 @@ from strata
 group by design
 order by design
 """
+_ANY_WORLDS = "select stratum from stored_worlds union all select stratum from stored_targets where worlds is not null"
 _VALIDATIONS = """
 select
     table_name, count(*) as checks, count(*) filter (where is_success) as passed,
@@ -62,10 +70,12 @@ class Group(NamedTuple):
 
 class Facts(NamedTuple):
     strata: list[Row]
+    """Those on worlds have no overlaps and no bounds until `with_figures` gives them."""
     designs: list[Row]
     design_checksum: str
     """Of both designs, their intersections and the weights; not of `selected`."""
     is_dependent: bool
+    is_dependence_known: bool
     is_weighted: bool
     has_selected: bool
     runs: list[Row]
@@ -75,6 +85,12 @@ class Facts(NamedTuple):
     """Without checksums: any file may carry `selected`, and a checksum lets a guess of it be tested."""
     messages: list[Row]
     validations: list[Row]
+    premises: list[Premise]
+    on_pairs: list[str]
+    has_worlds: bool
+    """Worlds are stored, with the real one among them."""
+    overlap_range: Row | None = None
+    variances: Sequence[Row] = ()
 
     def solved(self, **wanted: object) -> Group:
         """The solved strata whose columns have these values."""
@@ -96,6 +112,7 @@ def read_facts(connection: Connection, db: Path) -> Facts:
         designs=rows(connection, _DESIGNS),
         design_checksum=digest([list(row.values()) for row in checksums]),
         is_dependent=summary.is_dependent,
+        is_dependence_known=database.current_settings(connection, db)["is_dependence_known"],
         is_weighted=summary.is_weighted,
         has_selected=summary.has_selected,
         runs=runs,
@@ -103,4 +120,7 @@ def read_facts(connection: Connection, db: Path) -> Facts:
         files=rows(connection, files, [input_run]),
         messages=rows(connection, messages, [input_run]),
         validations=rows(connection, _VALIDATIONS, [input_run]),
+        premises=summary.premises,
+        on_pairs=on_pairs(connection),
+        has_worlds=bool(rows(connection, _ANY_WORLDS)),
     )

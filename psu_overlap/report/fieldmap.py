@@ -27,10 +27,10 @@ class FieldMap(NamedTuple):
     marks: list[Mark]
     unplaced: int
 
-    @property
-    def size(self) -> float:
-        """Of a mark. They shrink as they crowd."""
-        return round(float(np.clip(20 / max(1, len(self.marks)) ** 0.25, 2.4, 7)), 1)
+    def size(self, status: str) -> float:
+        """Of a mark. Those of a kind shrink as they crowd, so the few PSUs that change stand out."""
+        count = sum(mark.status == status for mark in self.marks)
+        return round(float(np.clip(19 / max(1, count) ** 0.25, 2.4, 5.5)), 1)
 
 
 def read_map(connection: Connection, listed: list[Row]) -> FieldMap | None:

@@ -29,6 +29,7 @@ def _environment() -> Environment:
     environment.filters |= {
         "number": phrases.number,
         "probability": phrases.probability,
+        "quantity": phrases.quantity,
         "prose": phrases.prose,
         "checks": phrases.checks,
         "css_text": phrases.css_text,
@@ -42,12 +43,16 @@ def _environment() -> Environment:
 
 def render(facts: Facts, confidential: Confidential | None, audit: Verification, title: str | None) -> str:
     messages = facts.messages + (confidential.messages if confidential else [])
+    on_worlds = [stratum for stratum in facts.solved().strata if stratum["worlds"]]
     template = _environment().get_template("report.html")
     return template.render(
         title=title,
         facts=facts,
         confidential=confidential,
         audit=audit,
+        errors=None if on_worlds and not confidential else audit.largest,
+        on_worlds=on_worlds,
+        is_withheld=any(stratum["expected_overlap"] is None for stratum in on_worlds),
         solved=facts.solved(),
         by_chance=facts.solved(is_self_representing=False),
         taken_whole=facts.solved(is_self_representing=True),

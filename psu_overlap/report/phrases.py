@@ -24,9 +24,14 @@ def probability(value: float) -> str:
     return f"{value:.2e}" if 0 < value < 1e-4 else number(value, 6)
 
 
+def quantity(value: float) -> str:
+    """In a user's own unit: whole numbers in full, and otherwise four digits."""
+    return number(value, 0) if abs(value) >= 1000 else f"{value:z.4g}".replace("-", "−")
+
+
 def prose(message: str) -> Markup:
-    """A stored message, with its `names` set as code."""
-    return Markup(re.sub(r"`(\w[\w -]*)`", r"<code>\1</code>", str(escape(message))))
+    """A stored message, with its `names` and --options set as code."""
+    return Markup(re.sub(r"`(\w[\w -]*)`|(?<!\S)(--[a-z][a-z-]*)", r"<code>\1\2</code>", str(escape(message))))
 
 
 def css_text(text: str) -> str:

@@ -1,13 +1,22 @@
 import shutil
 
 import pytest
-from output_samples import restratified, solved
+from output_samples import ON_WORLDS, restratified, solved
 
 
 @pytest.fixture(scope="session")
 def db(tmp_path_factory):
     """The restratified redesign, solved once. No test changes it."""
     return solved(restratified(tmp_path_factory.mktemp("restratified") / "input"))
+
+
+@pytest.fixture(scope="session")
+def on_worlds(tmp_path_factory):
+    """The same, by each method that works on worlds. They are so few that the real one moves every figure."""
+    return {
+        method: solved(restratified(tmp_path_factory.mktemp(method) / "input"), method=method, **ON_WORLDS)
+        for method in ("ensemble", "inclusion")
+    }
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from support import solve_into, write_tables
 from psu_overlap.report import write_report
 
 SEED = 2**63 - 25
+ON_WORLDS = {"worlds": 20, "covariates": ("people",)}
 ODD_TITLE = 'Étude "2030" \\ </style></title><b>'
 ODD_IDS = ["01001", "=1+1", "<b>", 'a,"b"', "<r>x</r>", "Åland 𠮷"]
 
@@ -22,6 +23,7 @@ def restratified(folder, selected=("a1", "a2", "b1", "b3", "c1"), weights=None):
     """Two strata of two PSUs that mix the initial strata, a self-representing one, and a PSU on new territory."""
     initial = _psus("a1 A 5, a2 A 4, a3 A 3, a4 A 3, b1 B 4, b2 B 4, b3 B 3, b4 B 2, c1 C 9", selected)
     new = _psus("a1 N 3, a2 N 5, b1 N 4, b2 N 3, a3 S 4, a4 S 2, b3 S 4, b4 S 3, z9 S 2, c1 W 9")
+    new = [row | {"people": at * at} for at, row in enumerate(new)]
     if weights:
         new = [row | {"weight": weights.get(row["psu"], 1)} for row in new]
     return write_tables(folder, initial_psus=initial, new_psus=new)

@@ -70,6 +70,16 @@ def test_a_part_has_no_seed_and_no_other_psu_even_in_the_place_of_a_whole_export
         assert str(SEED) not in text
 
 
+@pytest.mark.parametrize("method", ["ensemble", "inclusion"])
+def test_a_part_holds_no_world(on_worlds, tmp_path, method):
+    for only, view in ("field", "field_list"), ("weights", "selection"):
+        export_views(on_worlds[method], tmp_path / only, only=only)
+        text = b" ".join(contents(tmp_path / only).values()).decode()
+        assert set(re.findall(r"\b[abcz]\d\b", text)) == {
+            psu for (psu,) in query(on_worlds[method], f"select psu from {view}")
+        }
+
+
 def test_weights_are_the_inverses_of_the_design_probabilities(db, tmp_path):
     export_views(db, tmp_path / "out", "parquet", only="weights")
     weights = dict(pl.read_parquet(tmp_path / "out" / "weights.parquet").select("psu", "weight").rows())

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 
@@ -66,8 +67,10 @@ def printed(page, **paper):
 
 
 @needs_pdftotext
-def test_every_printed_page_has_the_title(opened):
-    assert all(f"Confidential · {ODD_TITLE}" in sheet for sheet in printed(opened[0], format="A4"))
+def test_first_printed_page_has_the_result_the_assumptions_and_the_verdict_and_every_page_the_title(opened):
+    sheets = printed(opened[0], format="Letter")
+    assert re.search("of them are retained.*The audit found no fault.*drawn independently.*--after", sheets[0])
+    assert all(f"Confidential · {ODD_TITLE}" in sheet for sheet in sheets)
 
 
 @needs_pdftotext

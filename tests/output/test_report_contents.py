@@ -24,6 +24,7 @@ def test_totals_are_those_of_the_summary_view(db, page):
     by_chance, taken_whole, both = table(page, "totals")
     assert by_chance == ["Not self-representing", "2", "4", str(actual), *(f"{value:.2f}" for value in expected)]
     assert taken_whole == ["Self-representing", "1", "1", "1", "1.00", "1.00", "1.00"]
+    assert f"The new sample has 5 PSUs, with {actual + 1} retained in all" in words(page)
     assert both[:4] == ["Whole sample", "3", "5", str(actual + 1)]
 
 

@@ -1,9 +1,12 @@
 import re
+import shutil
 import stat
 
 import pytest
-from output_samples import report, restratified, solved, words
+from output_samples import ON_WORLDS, alter, report, restratified, solved, words
 from support import query, solve_into, write_tables
+
+from psu_overlap import __version__
 
 FIRST, SECOND = ("a1", "a2", "b1", "b3", "c1"), ("a3", "a4", "b2", "b4", "c1")
 WEIGHTS = dict.fromkeys(FIRST, 5)
@@ -45,6 +48,32 @@ def test_redacted_report_does_not_vary_with_a_copy_of_selected_in_another_file(t
         psus = [{"psu": psu, "stratum": "A", "probability": 0.5, "selected": int(psu == chosen)} for psu in (0, 1)]
         pages.append(redacted(solved(write_tables(tmp_path / str(chosen) / "input", initial_psus=psus, new_psus=psus))))
     assert pages[0] == pages[1]
+
+
+@pytest.mark.parametrize("method", ["ensemble", "inclusion"])
+def test_redacted_report_is_the_same_whichever_world_is_real(on_worlds, tmp_path, method):
+    one = on_worlds[method]
+    other = solved(restratified(tmp_path / "input", SECOND), seed=7, method=method, **ON_WORLDS)
+    for sql in "select expected_overlap from summary", "select variance_ratio from variance_effects":
+        assert query(one, sql) != query(other, sql)
+    page = redacted(one)
+    assert page == redacted(other)
+    assert re.search(r"\d of them are expected to be retained.*The likely range is.*Variance ratio people", words(page))
+
+
+def test_redacted_report_withholds_the_figures_of_few_inherited_worlds(on_worlds, tmp_path):
+    new = "psu,stratum,size / a1,X,1 / a2,X,2 / a3,X,3 / b1,X,2 / b2,Y,3 / b3,Y,1 / b4,Y,1 / z9,Y,2"
+    db = solved(write_tables(tmp_path / "input", new_psus=new), after=on_worlds["inclusion"], method="ensemble")
+    assert "of them are retained" in words(report(db))
+    text = words(redacted(db))
+    assert "The overlap is withheld" in text
+    assert not re.search(r"\b\d\.\d\d|\de-(?!09)", text.replace(__version__, ""))
+
+
+def test_redacted_report_of_damaged_worlds_has_the_fault_and_no_figure(on_worlds, tmp_path):
+    db = shutil.copy(on_worlds["ensemble"], tmp_path / "damaged.duckdb")
+    alter(db, "delete from stored_world_tables")
+    assert re.search("Do not use these results.*The overlap is withheld", words(redacted(db)))
 
 
 def test_both_reports_share_a_checksum_that_tells_designs_apart(db, tracking):

@@ -1,0 +1,25 @@
+"""The figures that rest on worlds. The real world is among those of a plan, so each report has figures of its own."""
+
+from psu_overlap.report.facts import Facts
+from psu_overlap.store.database import Connection, rows
+from psu_overlap.store.outlook import current_outlook
+from psu_overlap.store.public import public_figures
+
+_STORED = """
+select stratum, expected_overlap, independent_overlap, upper_bound, optimum_bound
+from stratum_overlap
+where worlds is not null
+"""
+
+
+def with_figures(facts: Facts, connection: Connection, *, is_redacted: bool, is_sound: bool) -> Facts:
+    """Nothing is simulated from plans that failed their audit."""
+    by_stratum = {} if is_redacted else {row["stratum"]: row for row in rows(connection, _STORED)}
+    if is_sound:
+        if is_redacted and facts.has_worlds:
+            by_stratum, outlook = public_figures(connection)
+        else:
+            outlook = current_outlook(connection)
+        likely = outlook.range | ({"expected_given_sample": None} if is_redacted else {})
+        facts = facts._replace(overlap_range=likely, variances=outlook.variances)
+    return facts._replace(strata=[row | by_stratum.get(row["stratum"], {}) for row in facts.strata])
