@@ -44,3 +44,17 @@ def write_redesign(folder: Path, sizes: Sequence[int], seed: int, in_sample: flo
 def generated_stratum(psus: int, seed: int, in_sample: float = 2) -> Stratum:
     with tempfile.TemporaryDirectory() as folder:
         return read_redesign(write_redesign(Path(folder), [psus], seed, in_sample)).stratum("S0")
+
+
+def long_stratum(psus: int, drawn: int, seed: int) -> Stratum:
+    """Drawn systematically in both designs, with lognormal sizes that drift by a tenth, and on 2,000 worlds."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.lognormal(8, 0.4, psus)
+    tables = {}
+    for side, size in ("initial", sizes), ("new", sizes * rng.lognormal(0, 0.1, psus)):
+        columns = {"psu": [f"P{at}" for at in range(psus)], "size": size.round(), "selection_order": range(psus)}
+        tables[f"{side}_psus"] = pl.DataFrame(columns).with_columns(stratum=pl.lit("S"))
+        tables[f"{side}_strata"] = pl.DataFrame(
+            {"stratum": "S", "sample_size": drawn, "selection_scheme": "systematic"}
+        )
+    return read_redesign(tables).under(False, 2_000).stratum("S")

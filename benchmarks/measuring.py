@@ -13,7 +13,12 @@ from typing import NamedTuple
 
 import psutil
 
+from psu_overlap import solve
+from psu_overlap.maths.designs.design import Stratum
+from psu_overlap.maths.plans.plan import Plan
+
 COMMAND = Path(sys.executable).with_name("psu-overlap")
+DATA = Path(__file__).resolve().parent.parent / "data"
 MOST_SECONDS, MOST_BYTES = 3600, 12 * 2**30
 
 
@@ -26,6 +31,11 @@ class Usage(NamedTuple):
 def cap() -> None:
     signal.alarm(MOST_SECONDS)
     resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+
+
+def timed(stratum: Stratum, method: str = "reduced") -> tuple[Plan, float]:
+    started = time.perf_counter()
+    return solve(stratum, method), time.perf_counter() - started
 
 
 def measure(command: Sequence[object], folder: Path) -> Usage:

@@ -7,17 +7,15 @@ import argparse
 import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 import dense
 from generated import generated_stratum
-from measuring import COMMAND, cap, header, measure, row
+from measuring import COMMAND, DATA, cap, header, measure, row, timed
 
 from psu_overlap import read_redesign, solve
 from psu_overlap.maths.designs.design import Stratum
-from psu_overlap.maths.plans.plan import Plan
 
 PAPER_SIZES = (18, 37, 49, 68)
 LARGE_SIZES = (120, 200, 320)
@@ -39,11 +37,6 @@ class Race(NamedTuple):
     @property
     def dense(self) -> float:
         return min(self.or_tools, self.pot)
-
-
-def timed(stratum: Stratum, method: str = "reduced") -> tuple[Plan, float]:
-    started = time.perf_counter()
-    return solve(stratum, method), time.perf_counter() - started
 
 
 def race(stratum: Stratum) -> Race:
@@ -79,8 +72,7 @@ def large_sizes(in_sample: int, dense_at_68: float, folder: Path) -> dict[int, f
 
 
 def whole_redesign(source: Path, folder: Path) -> None:
-    redesign = read_redesign(source)
-    strata = [stratum for stratum in map(redesign.stratum, redesign.strata) if not stratum.new.is_self_representing]
+    strata = read_redesign(source).overlapped_strata()
     races = [race(stratum) for stratum in strata]
     totals = Race(*map(sum, zip(*races, strict=True)))
     refined = [timed(stratum, "refined") for stratum in strata]
@@ -127,7 +119,7 @@ def plot(curves: dict[int, tuple[dict[int, Race], dict[int, float]]], path: Path
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("source", nargs="?", type=Path, default=Path(__file__).parent.parent / "data" / "example")
+    parser.add_argument("source", nargs="?", type=Path, default=DATA / "example")
     parser.add_argument("--plot", type=Path)
     parser.add_argument("--alone", nargs=3, type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
