@@ -2,22 +2,13 @@
 
 import polars as pl
 
-from psu_overlap.errors import InputError
-from psu_overlap.inputs.checks import Evidence, gather
+from psu_overlap.inputs.checks import Evidence
 from psu_overlap.inputs.frames import Frames
-from psu_overlap.inputs.inherited import Inherited
 from psu_overlap.inputs.redesign import Redesign
 from psu_overlap.inputs.remarks.assumptions import assumptions
 from psu_overlap.inputs.remarks.warnings import warnings
 from psu_overlap.sql import in_memory, query
-from psu_overlap.tables import COVARIATE, FOR_PEOPLE, Reading
-
-
-def checked_redesign(reading: Reading, inherited: Inherited | None = None) -> Redesign:
-    evidence = gather(reading, inherited)
-    if faults := evidence.faults():
-        raise InputError(faults)
-    return prepare(evidence)
+from psu_overlap.tables import COVARIATE, FOR_PEOPLE
 
 
 def prepare(evidence: Evidence) -> Redesign:

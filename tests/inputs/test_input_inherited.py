@@ -7,7 +7,7 @@ from psu_overlap import InputError, read_redesign
 from psu_overlap.expectations.runner import run_suites
 from psu_overlap.inputs.checks import gather
 from psu_overlap.inputs.inherited import Inherited
-from psu_overlap.inputs.prepare import checked_redesign
+from psu_overlap.inputs.prepare import prepare
 from psu_overlap.readers import read_tables
 
 _EARLIER = sized(1, 2, 3, 4, selected=[0, 1, 0, 1], selection_order=[4, 3, 2, 1], name=list("ABCD"))
@@ -30,7 +30,10 @@ def _reading(folder, inherited, **tables):
 
 
 def _after(folder, inherited, **tables):
-    return checked_redesign(_reading(folder, inherited, **tables), inherited)
+    evidence = gather(_reading(folder, inherited, **tables), inherited)
+    if faults := evidence.faults():
+        raise InputError(faults)
+    return prepare(evidence)
 
 
 def test_inherited_design_gives_what_its_tables_would(tmp_path, earlier):

@@ -86,13 +86,11 @@ def test_exactly_the_systematic_samples_pass_as_selected(tmp_path):
             assert (fault.rule, fault.is_confidential) == ("selected_scheme", True)
 
 
-def test_assumed_initial_scheme_is_said_with_its_remedy_and_the_new_one_is_a_note(tmp_path):
-    initial, new = (text for text in read(tmp_path).assumptions if "Sampford" in text)
-    assert "give its selection_scheme" in initial
-    assert (isinstance(initial, Note), isinstance(new, Note)) == (False, True)
-    assert not said(
-        read(tmp_path, initial_psus=_FOUR, initial_strata=_strata("pareto")).assumptions, "initial stratum: S"
-    )
+def test_assumed_scheme_is_a_note_and_the_initial_one_a_premise_with_its_remedy(tmp_path):
+    redesign = read(tmp_path)
+    assert [isinstance(text, Note) for text in redesign.assumptions if "Sampford" in text] == [True, True]
+    (premise,) = (premise for premise in redesign.premises if "Sampford" in premise.claim)
+    assert "selection_scheme" in premise.remedy
 
 
 def _frame(rng, strata, psus, draws, is_systematic):
@@ -135,7 +133,7 @@ def test_replicates_without_a_scheme_need_only_the_right_count(tmp_path):
     redesign = read(tmp_path, initial_psus=_FOUR, initial_replicates=_replicates(["ba", "cd"]))
     assert redesign.frames.replicates.rows() == [("0", "a"), ("0", "b"), ("1", "c"), ("1", "d")]
     assert redesign.warnings == ()
-    assert said(redesign.assumptions, "the program that made the 2 replicates")
+    assert said(redesign.assumptions, "is given by 2 replicates")
 
 
 def test_replicates_that_the_scheme_could_not_draw_are_one_confidential_fault(tmp_path):

@@ -18,7 +18,7 @@ def assumptions(evidence: Evidence, intersections: pl.DataFrame) -> Iterator[str
         yield Note(f"The initial design and sample are the new design and the draw of {evidence.inherited.origin}.")
     for design, workings in evidence.given.items():
         yield from _design(evidence, design, workings)
-        yield from _schemes(evidence, design, workings.strata)
+        yield from map(Note, _schemes(evidence, design, workings.strata))
     if "crosswalk" not in evidence.reading.tables:
         yield "There is no crosswalk, so PSUs with the same id are the same PSU."
     for design, other in DESIGNS, DESIGNS[::-1]:
@@ -50,23 +50,18 @@ def _design(evidence: Evidence, design: str, workings: Workings) -> Iterator[str
 
 
 def _schemes(evidence: Evidence, design: str, strata: pl.DataFrame) -> Iterator[str]:
+    """What an untrue initial scheme would do is said among the premises."""
+
     def counted(frame: pl.DataFrame) -> str:
         return plural(len(frame), f"{design} stratum", f"{design} strata")
 
     if design == "initial" and len(evidence.replicates):
-        count = plural(evidence.replicates["replicate"].n_unique(), "replicate")
-        yield (
-            f"The initial sample is taken to be one more run of the program that made the {count}. "
-            "If it was drawn in any other way, the new sample is biased: make the replicates in that way."
-        )
+        yield f"The initial design is given by {plural(evidence.replicates['replicate'].n_unique(), 'replicate')}."
         return
     unlisted = strata.filter(pl.col("is_fitted").is_null(), pl.col("sample_size") < pl.col("drawable"))
-    risk = "If the sample was drawn otherwise, the new one is biased"
     if len(assumed := unlisted.filter(pl.col("selection_scheme").is_null(), pl.col("sample_size") > 1)):
-        text = f"No pairs are given for {counted(assumed)}: Sampford's design is assumed"
-        text += " (Brewer's and Durbin's at 2 PSUs)."
-        yield f"{text} {risk}: give its selection_scheme." if design == "initial" else Note(text)
+        also = "Brewer's and Durbin's at 2 PSUs"
+        yield f"No pairs are given for {counted(assumed)}: Sampford's design is assumed ({also})."
     for name, scheme in SCHEMES.items():
         if len(named := unlisted.filter(pl.col("selection_scheme") == name)):
-            text = f"Selection is {name} in {counted(named)}{', in selection_order' if scheme.needs_order else ''}."
-            yield f"{text} {risk}: correct its selection_scheme." if design == "initial" else Note(text)
+            yield f"Selection is {name} in {counted(named)}{', in selection_order' if scheme.needs_order else ''}."
