@@ -25,8 +25,6 @@ def read_columns(cells: Cells, forms: Mapping[str, Form], required: Collection[s
     if "selected" in cells:
         read_selected(cells, columns)
     read_extras(cells, columns, marks, required)
-    if cells.findings.table.endswith("_strata") and "sample_size" in cells:  # The rules look for every column.
-        columns.values.setdefault("selection_scheme", [None] * len(columns.rows))
     if "unit" in cells:
         check_units(columns, cells.findings)
         if "psu" in cells:

@@ -110,7 +110,7 @@ def test_a_total_with_a_stratum_is_neither_a_psu_nor_dropped_silently(tmp_path):
 def test_a_total_is_not_a_stratum_or_a_piece_of_territory(tmp_path):
     strata, crosswalk = "stratum,sample_size\nA,2\nB,1\nTotal,3\n", "initial_psu,new_psu,size\nNA,X,1\nQ,,1\nTotal,,2\n"
     reading = read(tmp_path, TEXT, new_strata=strata, crosswalk=crosswalk)
-    assert values(reading, "new_strata") == [("A", 2, None), ("B", 1, None)]
+    assert values(reading, "new_strata") == [("A", 2), ("B", 1)]
     assert values(reading, "crosswalk") == [("NA", "X", 1), ("Q", None, 1)]
 
 
