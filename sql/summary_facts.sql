@@ -28,7 +28,12 @@ replicated as (
 
 plans as (
     select
-        list(distinct found.method order by found.method) as methods,
+        coalesce(
+            list(distinct found.method order by found.method) filter (
+                where not (target.is_picked and found.is_self_representing)
+            ),
+            list(distinct found.method order by found.method)
+        ) as methods,
         list(distinct found.objective order by found.objective) as objectives,
         max(found.worlds) as worlds,
         -- Where the dependence is known, `auto` picks an exact method only if one initial stratum is left to chance.

@@ -44,13 +44,13 @@ def test_tutorial_leads_from_the_frame_to_survey_weights_with_the_output_that_it
             assert set(text.splitlines()) <= set((folder / "redesign" / "counties.csv").read_text().splitlines())
         else:
             assert _is_quoted_from(text, output), f"The page quotes\n{text}\nbut the output is\n{output}"
-    assert commands == ["init", "check", "compare", "run", "verify", "report", "export"]
+    assert commands == ["init", "check", "compare", "run", "verify", "report", "export", "export"]
 
-    with (folder / "weights.csv").open() as file:
+    with (folder / "analysis" / "weights.csv").open() as file:
         weights = {row["psu"]: float(row["weight"]) for row in csv.DictReader(file)}
     drawn = dict(query(folder / "overlap.duckdb", "select psu, 1 / probability from selection"))
     assert weights == approx(drawn)
     assert weights["01001"] == 1
     report = (folder / "report.html").read_text(encoding="utf-8")
     assert all(psu in report for psu in weights)
-    assert len((folder / "results" / "selection_pairs.csv").read_text().splitlines()) == 1 + 4
+    assert len((folder / "analysis" / "selection_pairs.csv").read_text().splitlines()) == 1 + 4
