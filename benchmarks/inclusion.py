@@ -35,7 +35,12 @@ def commands(source: Path, peer: Path, folder: Path) -> None:
         usual = measure([COMMAND, "run", peer, "--db", folder / f"{name}.duckdb"], folder).seconds
     database = folder / "overlap.duckdb"
     header(source.name, "s", f"÷ the default run of {peer.name}", "peak memory of all processes, MB")
-    for name, *words in ["run", source, "--method", "auto"], ["verify"], ["report", "--out", folder / "report.html"]:
+    steps: dict[str, list[object]] = {
+        "run": [source, "--method", "auto"],
+        "verify": [],
+        "report": ["--out", folder / "r.html"],
+    }
+    for name, words in steps.items():
         usage = measure([COMMAND, name, *words, "--db", database], folder)
         row(f"`{name}`", f"{usage.seconds:.1f}", f"{usage.seconds / usual:.2f}", f"{usage.megabytes:,.0f}")
     print(f"\nThe database has {database.stat().st_size / 1e6:.0f} MB.")

@@ -9,7 +9,7 @@ import polars as pl
 
 from psu_overlap.cli.progress import progress_bar
 from psu_overlap.cli.tables import print_table
-from psu_overlap.comparison import Comparison, compare_methods
+from psu_overlap.comparison import Comparison, Limit, compare_methods
 from psu_overlap.errors import OverlapError
 from psu_overlap.export.files import Protected, plainly, replacing
 from psu_overlap.export.folder import write_table
@@ -23,6 +23,8 @@ from psu_overlap.wording import strata
 _SUFFIXES = (".csv", ".parquet", ".xlsx")
 ENUMERATED_VARIABLES = 10_000_000
 """Without --max-variables, the limit for a method that has an event for every initial sample."""
+LISTED_DRAWS = 10
+"""Unless it is named, the limit for a method that prices every listed sample in every world."""
 
 
 def compare(arguments: Namespace) -> int:
@@ -56,15 +58,17 @@ def compare(arguments: Namespace) -> int:
     return 1 if found.failures else 0
 
 
-def _limits(arguments: Namespace, options: Options, dependence: Dependence) -> dict[str, int]:
-    """The methods to compare, each with its most variables. One that was asked for by name must suit the options."""
+def _limits(arguments: Namespace, options: Options, dependence: Dependence) -> dict[str, Limit]:
+    """The methods to compare, each with its limit. One that was asked for by name must suit the options."""
     objective, limits = options.objective or "max", {}
     names = arguments.method or [name for name, method in METHODS.items() if method.suits(objective, dependence)]
     for name in names:
         is_ignored = not has_depth(name) and any(map(has_depth, names))
         check_choice(name, objective, None if is_ignored else options.depth, dependence)
         is_capped = name in METHODS and METHODS[name].events == "all" and arguments.max_variables is None
-        limits[name] = ENUMERATED_VARIABLES if is_capped else options.max_variables
+        limits[name] = Limit(ENUMERATED_VARIABLES if is_capped else options.max_variables)
+        if not arguments.method and METHODS[name].needs_worlds and METHODS[name].keeps_pairs:
+            limits[name] = limits[name]._replace(draws=LISTED_DRAWS)
     return limits
 
 

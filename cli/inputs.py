@@ -39,7 +39,7 @@ def check(arguments: Namespace) -> int:
         print(f"{name}: {count} from {table.origin}, with {columns or 'no known column'}")
     results, faults = validate(evidence)
     if faults:
-        for note in evidence.reading.notes:
+        for note in evidence.notes:
             print(f"Note: {note}")
         sys.stdout.flush()
         raise InputError(faults)

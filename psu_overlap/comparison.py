@@ -1,6 +1,7 @@
 """Solve every stratum by every method that suits it, to compare their expected overlaps. Nothing is drawn."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import NamedTuple
@@ -28,6 +29,12 @@ _COLUMNS = {"stratum": str, "method": str, "psus": int, "variables": int, "is_de
 )
 
 
+class Limit(NamedTuple):
+    variables: int
+    draws: float = math.inf
+    """The most PSUs that a stratum may leave to chance."""
+
+
 class Comparison(NamedTuple):
     by_stratum: pl.DataFrame
     left_out: dict[str, dict[str, str]]
@@ -45,19 +52,21 @@ class Comparison(NamedTuple):
 
 
 def compare_methods(
-    redesign: Redesign, limits: Mapping[str, int], options: Options, on_progress: Callable[[int, int], None]
+    redesign: Redesign, limits: Mapping[str, Limit], options: Options, on_progress: Callable[[int, int], None]
 ) -> Comparison:
-    """`limits` has the methods to compare, each with its most variables."""
+    """`limits` has the methods to compare, each with its limit."""
     jobs: list[tuple[str, Job]] = []
     left_out: dict[str, dict[str, str]] = {}
     worlds, is_dependent = redesign.simulated_worlds, redesign.past.dependence != "none"
     for name, limit in limits.items():
         for stratum in sorted(redesign.overlapped_strata(), key=lambda stratum: -stratum.new.sample_count):
             choice = choose(stratum, name, options.objective, options.depth if has_depth(name) else None)
-            if cause := obstacle(stratum, METHODS[choice.method], choice.depth, limit):
+            if cause := obstacle(stratum, METHODS[choice.method], choice.depth, limit.variables):
                 left_out.setdefault(name, {})[stratum.id] = cause
+            elif stratum.new.draws > limit.draws:
+                left_out.setdefault(name, {})[stratum.id] = f"would be slow with over {limit.draws} draws, unless named"
             else:
-                jobs.append((name, make_job(stratum, choice, options, worlds)._replace(max_variables=limit)))
+                jobs.append((name, make_job(stratum, choice, options, worlds)._replace(max_variables=limit.variables)))
 
     rows, failures, forecasts = [], [], {name: Forecast(worlds) for name in limits}
     with contextlib.ExitStack() as stack:

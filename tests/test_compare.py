@@ -3,7 +3,8 @@
 import openpyxl
 import polars as pl
 import pytest
-from support import write_tables
+from redesigns import small_redesign
+from support import ROOT, solve_into, write_tables
 
 from psu_overlap.cli.main import main
 from psu_overlap.methods import METHODS
@@ -41,6 +42,44 @@ def test_dependent_strata_leave_out_the_biased_methods_and_a_workbook_keeps_ids_
     rows = list(openpyxl.load_workbook(out)["by_stratum"].iter_rows(min_row=2))
     assert [row[1].value for row in rows] == ["ernst86", "independent", "perkins"]
     assert {(row[0].value, row[0].data_type) for row in rows} == {("{=1+1}", "s")}
+
+
+def test_the_range_is_the_enumerated_one_and_no_figure_depends_on_the_real_sample(tmp_path):
+    """Drawn independently, one PSU of four is retained with chance 1/4, so 20 strata retain a binomial number."""
+    frames = []
+    for real in 0, 3:
+        rows = [{"psu": f"{h}-{at}", "stratum": f"S{h}", "probability": 0.25} for h in range(20) for at in range(4)]
+        marked = [row | {"selected": int(row["psu"].endswith(f"-{real}"))} for row in rows]
+        source, out = write_tables(tmp_path / "input", initial_psus=marked, new_psus=rows), tmp_path / "out.csv"
+        methods = "--method", "independent", "--method", "ensemble", "--method", "auto"
+        assert main(["compare", str(source), *methods, "--workers", "1", "--out", str(out)]) == 0
+        frames.append(pl.read_csv(out).drop("seconds"))
+    assert frames[0].equals(frames[1])
+    ranges = frames[0].filter(pl.col("stratum").is_null()).select("method", "low", "median", "high").rows()
+    assert ranges == [("auto", 20, 20, 20), ("ensemble", 20, 20, 20), ("independent", 2, 5, 8)]
+
+
+def test_with_many_psus_per_stratum_only_inclusion_is_compared(capsys):
+    assert main(["compare", str(ROOT / "data" / "many-psus"), "--worlds", "1000", "--workers", "1"]) == 0
+    printed = capsys.readouterr().out
+    assert "ensemble is left out in every stratum" in printed
+    assert printed.count("inclusion ") == 4 + 1
+    assert "EA0" not in printed
+
+
+def test_after_a_redesign_check_and_compare_offer_only_unbiased_methods(tmp_path, capsys):
+    solve_into(tmp_path / "first.duckdb", small_redesign(tmp_path / "input"), seed=1)
+    (tmp_path / "input" / "initial_psus.csv").unlink()
+    assert main(["check", str(tmp_path / "input")]) == 2
+    assert "give --after" in capsys.readouterr().err
+    given = [str(tmp_path / "input"), "--after", str(tmp_path / "first.duckdb")]
+    assert main(["check", *given]) == 0
+    printed = capsys.readouterr().out
+    assert "Assumed: The initial sample is the one that first.duckdb drew" in printed
+    assert "--method auto picks ernst86 in 3 strata." in printed
+    assert "kish_scott, optimal, reduced, refined are ruled out in every stratum" in printed
+    assert main(["compare", *given, "--worlds", "1000", "--workers", "1", "--out", str(tmp_path / "out.csv")]) == 0
+    assert set(pl.read_csv(tmp_path / "out.csv")["method"]) == {"ensemble", "ernst86", "inclusion", "independent"}
 
 
 def test_a_redesign_with_nothing_to_compare_says_so(source, tmp_path, capsys):

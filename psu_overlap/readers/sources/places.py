@@ -159,7 +159,7 @@ def _missing_cause(candidates: list[Source], findings: Findings) -> str:
     cause = f"there is no file or sheet called {table}. Add one, or {findings.setting('name one with file')}."
     if any(source.sheet is None and not source.table and ".xls" in source.path.suffix.lower() for source in candidates):
         return f"{cause} If the tables are the sheets of one workbook, give the workbook as the input."
-    return cause
+    return f"{cause} If this tool drew that sample, give --after instead." if table == "initial_psus" else cause
 
 
 def choose_sheet(workbook: Workbook, wanted: str | None, names: Collection[str], findings: Findings) -> str:
