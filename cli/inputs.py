@@ -45,8 +45,6 @@ def check(arguments: Namespace) -> int:
         raise InputError(faults)
 
     redesign = given.redesign(evidence).under(options.dependent_initial_strata, options.worlds)
-    if redesign.has_replicates:
-        redesign.worlds(0)  # which refuses replicates whose frequencies do not fit the design
     print(*_understood(evidence, redesign), *(f"Note: {note}" for note in redesign.assumptions), sep="\n")
     for premise in redesign.premises:
         print(f"Assumed: {premise}")

@@ -8,12 +8,9 @@ import polars as pl
 
 from psu_overlap.errors import OverlapError
 from psu_overlap.inputs.redesign import Redesign
-from psu_overlap.maths.plans.draw import draw as draw_listed
-from psu_overlap.maths.plans.draw import draw_systematically
-from psu_overlap.maths.plans.plan import PlanTable, conditional_probabilities
 from psu_overlap.maths.solving.choosing import choose
 from psu_overlap.maths.solving.feasibility import require_feasible
-from psu_overlap.maths.worlds.real import real_part
+from psu_overlap.maths.worlds.real import draw_real
 from psu_overlap.methods import MAX_VARIABLES, METHODS
 from psu_overlap.options import Options
 from psu_overlap.store.draws import drawn_psus
@@ -61,11 +58,6 @@ def draw(
     rows = []
     for name, choice in choices.items():
         stratum = redesign.stratum(name)
-        real = real_part(stratum, work(make_job(stratum, choice, options, made)).plan.table, made, selected)
-        if isinstance(real, PlanTable):
-            conditional = conditional_probabilities(real, stratum.initial_psus, stratum.new.psus, selected)
-            sample = draw_listed(conditional, seed, name, stratum.designs_checksum)
-        else:
-            sample = draw_systematically(real, seed, stratum)
+        sample = draw_real(stratum, work(make_job(stratum, choice, options, made)).plan.table, made, selected, seed)
         rows += [row | {"stratum": name} for row in drawn_psus(stratum, sample, selected)]
     return pl.DataFrame(rows, _SELECTION)

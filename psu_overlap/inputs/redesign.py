@@ -12,7 +12,7 @@ import polars as pl
 
 from psu_overlap.errors import OverlapError
 from psu_overlap.inputs.frames import Frames
-from psu_overlap.inputs.replicates import replicate_worlds
+from psu_overlap.inputs.replicates import replicate_worlds, require_fit
 from psu_overlap.maths.designs.design import SAMPFORD, UNKNOWN, Design, Past, Samples, Stratum, Surroundings
 from psu_overlap.maths.designs.hits import Hits
 from psu_overlap.maths.worlds.simulating import simulate_worlds
@@ -34,6 +34,8 @@ class Earlier(NamedTuple):
     most_worlds: int | None
     worlds: Callable[[int, bool], Worlds]
     """So many outcomes of its draw, and whether the real one is to be the first. Without it there may be one fewer."""
+    is_remembered: bool = False
+    """Its file was not given, so there are only the worlds that were kept."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,12 +58,15 @@ class Redesign:
         return f"<Redesign{after}: {'; '.join(sides)}; {plural(len(self.warnings), 'warning')}>"
 
     def under(self, is_dependent: bool, worlds: int | None, remembered: int | None = None) -> "Redesign":
-        """With these options. A number of worlds that is only remembered gives way to what there are."""
-        if worlds and self._most_worlds and worlds > self._most_worlds:
+        """Ready to be solved with these options. A number of worlds that is only remembered gives way."""
+        if self.has_replicates:
+            require_fit(self.frames.replicates, self.designs["initial"].values())
+        if worlds and (most := self._most_worlds) and worlds > most:
             origin = self.earlier.name if self.earlier else "initial_replicates"
-            raise OverlapError(
-                f"--worlds {worlds} is too many: {origin} gives {self._most_worlds:,}, and no more can be made."
-            )
+            cause = f"{origin} gives {most:,}, and no more can be made."
+            if self.earlier and self.earlier.is_remembered:
+                cause = f"the database kept {most:,} from {origin}. Give --after again, in case that has more."
+            raise OverlapError(f"--worlds {worlds} is too many: {cause}")
         return replace(self, is_dependent=is_dependent, wanted_worlds=worlds or remembered)
 
     @cached_property

@@ -22,17 +22,23 @@ def replicate_worlds(
     psus = pl.DataFrame({"psu": [psu for design in designs for psu in design.psus]}).with_row_index("position")
     drawn = replicates.join(numbers, on="replicate").join(psus, on="psu").sort("world", "position")
     positions = drawn["position"].to_numpy().astype(np.int64).reshape(len(names), -1)
-    samples, faults, first_psu, first_column = {}, [], 0, 0
+    samples, first_psu, first_column = {}, 0, 0
     for design in designs:
         members = positions[:, first_column : first_column + design.sample_size] - first_psu
         first_psu, first_column = first_psu + len(design.psus), first_column + design.sample_size
-        for cause in world_faults(design, without_certainties(design, members), len(names), None):
-            advice = "Each replicate must be a fresh run of the selection that drew the initial sample."
-            place = f"{_TABLE}, stratum {design.stratum}"
-            faults.append(Fault(_TABLE, "replicates_fit", place, f"{cause.replace('worlds', 'replicates')}. {advice}"))
         if selected is not None:
             members = np.vstack([np.flatnonzero([psu in selected for psu in design.psus]), members])
         samples[design.stratum] = without_certainties(design, members)
+    return Worlds(len(names) + (selected is not None), samples)
+
+
+def require_fit(replicates: pl.DataFrame, designs: Collection[Design]) -> None:
+    """Refuse replicates that, as worlds, would fail the audit."""
+    worlds = replicate_worlds(replicates, designs, replicates["replicate"].n_unique(), None)
+    advice, faults = "Each replicate must be a fresh run of the selection that drew the initial sample.", []
+    for design in designs:
+        for cause in world_faults(design, worlds.samples[design.stratum], worlds.count, None):
+            place = f"{_TABLE}, stratum {design.stratum}"
+            faults.append(Fault(_TABLE, "replicates_fit", place, f"{cause.replace('worlds', 'replicates')}. {advice}"))
     if faults:
         raise InputError(faults)
-    return Worlds(len(names) + (selected is not None), samples)

@@ -11,9 +11,9 @@ from psu_overlap.inputs.frames import Frames
 from psu_overlap.inputs.inherited import Inherited
 from psu_overlap.inputs.redesign import Earlier
 from psu_overlap.maths.designs.design import UNKNOWN, digest
-from psu_overlap.maths.worlds.following import follow
-from psu_overlap.maths.worlds.simulating import generator, simulate_worlds
-from psu_overlap.maths.worlds.worlds import Worlds, without_certainties
+from psu_overlap.maths.worlds.following import next_worlds
+from psu_overlap.maths.worlds.simulating import simulate_worlds
+from psu_overlap.maths.worlds.worlds import Worlds
 from psu_overlap.store import database
 from psu_overlap.store.database import Connection, Row
 from psu_overlap.store.inputs import AlteredInputError, load_redesign
@@ -30,7 +30,6 @@ class Legacy(NamedTuple):
 
 def read_earlier(path: Path) -> Legacy:
     """The file is only read. It must be complete, drawn and sound."""
-    database.require_other(path, None)
     try:
         with database.reading(path) as connection:
             stored = Snapshot(connection, path)
@@ -46,6 +45,7 @@ def read_earlier(path: Path) -> Legacy:
 
     redesign, past = stored.redesign, stored.redesign.past
     drawn = {stratum.id: sorted(_present(stored.rows_of("selection", stratum))["psu"]) for stratum in stored.solved}
+    sample = set().union(*drawn.values())
     has_worlds = bool(stored.worlds.samples) or past.dependence == "known"
     plans = [[target["plan_checksum"], target["content_checksum"]] for target in stored.targets.values()]
     worlds = redesign.worlds(0) if redesign.has_replicates else stored.worlds
@@ -56,10 +56,10 @@ def read_earlier(path: Path) -> Legacy:
         generation=past.generation + 1,
         is_dependence_known=past.dependence != "unknown",
         most_worlds=past.worlds if has_worlds else None,
-        worlds=functools.partial(_push_worlds, stored, worlds if has_worlds else None, drawn),
+        worlds=functools.partial(_push_worlds, stored, worlds if has_worlds else None, sample),
     )
     inherited = _one_side(path.name, redesign.frames, "new")
-    is_selected = pl.col("psu").is_in([psu for sample in drawn.values() for psu in sample])
+    is_selected = pl.col("psu").is_in(list(sample))
     unpaired = [s.id for s in stored.solved if not stored.targets[s.id]["keeps_pairs"] and s.new.draws > 1]
     is_unpaired = pl.col("stratum").is_in(unpaired)
     marked = inherited.strata.with_columns(
@@ -75,7 +75,8 @@ def remembered_earlier(connection: Connection, settings: Row) -> Legacy | None:
         return None
     redesign = load_redesign(connection, settings, load_sound_worlds(connection, settings["worlds"]))
     assert redesign.earlier is not None
-    return Legacy(_one_side(redesign.earlier.name, redesign.frames, "initial"), redesign.earlier)
+    earlier = redesign.earlier._replace(is_remembered=True)
+    return Legacy(_one_side(earlier.name, redesign.frames, "initial"), earlier)
 
 
 def _present(frame: pl.DataFrame | None) -> pl.DataFrame:
@@ -88,22 +89,11 @@ def _one_side(origin: str, frames: Frames, side: str) -> Inherited:
     return Inherited(origin, psus.drop("weight"), strata_rows, pairs)
 
 
-def _push_worlds(
-    stored: Snapshot, own: Worlds | None, drawn: dict[str, list[str]], count: int, with_real: bool
-) -> Worlds:
-    """Draw again in every world of the earlier redesign. In the real world that was done: it keeps its sample.
-
-    The first `count` of exchangeable worlds are exchangeable too.
-    """
+def _push_worlds(stored: Snapshot, own: Worlds | None, drawn: set[str], count: int, with_real: bool) -> Worlds:
+    """Draw again in every world of the earlier redesign. The first `count` of exchangeable worlds are so too."""
     redesign, seed = stored.redesign, stored.settings["seed"] if with_real else None
     initial = redesign.designs["initial"].values()
     before = own or simulate_worlds(initial, count, seed, redesign.initial_sample if with_real else None)
-    samples = {}
-    for stratum in stored.solved:
-        rng = generator("follow", seed, stratum.id, stratum.designs_checksum)
-        members = follow(stratum, stored.table(stratum), before, rng)
-        if with_real:
-            position = {psu: at for at, psu in enumerate(stratum.new.psus)}
-            members[0] = sorted(position[psu] for psu in drawn[stratum.id])
-        samples[stratum.id] = without_certainties(stratum.new, members)
-    return Worlds(before.count, samples).part(int(own is not None and not with_real), count)
+    plans = ((stratum, stored.table(stratum)) for stratum in stored.solved)
+    after = next_worlds(plans, before, seed, drawn if with_real else None)
+    return after.part(int(own is not None and not with_real), count)

@@ -23,6 +23,7 @@ class Given:
     """What was read. It is not checked yet."""
 
     def __init__(self, source: Source, options: Options, path: Path | None = None) -> None:
+        database.require_other(options.after, path)
         self._legacy, remembered = read_earlier(options.after) if options.after else None, []
         if path and database.exists(path):
             with database.reading(path) as connection:

@@ -1,5 +1,7 @@
 """Follow every world through a plan, each with its own random numbers. The new samples are exchangeable too."""
 
+from collections.abc import Iterable, Set
+
 import numpy as np
 
 from psu_overlap.maths.arrays import Floats, Indices
@@ -7,7 +9,21 @@ from psu_overlap.maths.designs.design import Stratum
 from psu_overlap.maths.events.partition import find_trees, locate
 from psu_overlap.maths.inclusion import InclusionTable, draw_worlds
 from psu_overlap.maths.plans.plan import PlanTable, SampleRows, Table
-from psu_overlap.maths.worlds.worlds import Rows, Worlds
+from psu_overlap.maths.worlds.simulating import generator
+from psu_overlap.maths.worlds.worlds import Rows, Worlds, without_certainties
+
+
+def next_worlds(
+    plans: Iterable[tuple[Stratum, Table]], worlds: Worlds, seed: int | None, drawn: Set[str] | None
+) -> Worlds:
+    """The worlds of the next redesign. The real world has had its draw, so it keeps `drawn`, where that is given."""
+    samples = {}
+    for stratum, table in plans:
+        members = follow(stratum, table, worlds, generator("follow", seed, stratum.id, stratum.designs_checksum))
+        if drawn is not None:
+            members[0] = np.flatnonzero([psu in drawn for psu in stratum.new.psus])
+        samples[stratum.id] = without_certainties(stratum.new, members)
+    return Worlds(worlds.count, samples)
 
 
 def follow(stratum: Stratum, table: Table, worlds: Worlds, rng: np.random.Generator) -> Rows:

@@ -7,7 +7,8 @@ import numpy as np
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Floats
 from psu_overlap.maths.designs.design import Stratum
 from psu_overlap.maths.inclusion import InclusionTable, rows
-from psu_overlap.maths.plans.plan import PlanTable, Table
+from psu_overlap.maths.plans.draw import draw, draw_systematically
+from psu_overlap.maths.plans.plan import PlanTable, Sample, Table, conditional_probabilities
 from psu_overlap.maths.worlds.worlds import Worlds
 
 
@@ -22,3 +23,12 @@ def real_part(stratum: Stratum, table: Table, worlds: Worlds | None, selected: S
     states = np.array([[PRESENT if psu in selected else ABSENT for psu in stratum.initial_psus]], np.int8)
     own, share = table.worlds == row_of_world[0], hits.counts[row_of_world[:1]] / worlds.count
     return PlanTable(states, share, np.zeros(own.sum(), np.int64), table.members[own], table.probability[own])
+
+
+def draw_real(stratum: Stratum, table: Table, worlds: Worlds | None, selected: Set[str], seed: int) -> Sample:
+    """The sample that a run draws from this plan."""
+    real = real_part(stratum, table, worlds, selected)
+    if not isinstance(real, PlanTable):
+        return draw_systematically(real, seed, stratum)
+    conditional = conditional_probabilities(real, stratum.initial_psus, stratum.new.psus, selected)
+    return draw(conditional, seed, stratum.id, stratum.designs_checksum)
