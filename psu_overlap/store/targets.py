@@ -141,6 +141,8 @@ def _target(redesign: Redesign, stratum: Stratum, choice: Choice, worlds: Worlds
         target |= {"worlds": worlds.count, "worlds_checksum": worlds.checksum_for(stratum)}
         order = None if method.keeps_pairs else stratum.new.order
         recipe += [target["worlds_checksum"], seed, None if order is None else order.tolist()]
+        if sample is None:  # no row is published, and `selected` may come without changing a world
+            recipe.append("no sample")
     elif not stratum.is_exact:  # replicates put a blank scheme in doubt, and change no design's checksum
         recipe.append("unhonoured")
     return target | {

@@ -35,6 +35,10 @@ def provide_worlds(connection: Connection, redesign: Redesign, seed: int) -> Wor
     if not (missing := [name for name in recipes if name not in kept.samples]):
         return kept
     made = redesign.worlds(seed)
+    if redesign.earlier and not set(missing) <= set(made.samples):
+        raise StorageError(
+            f"The database has lost worlds that it took from {redesign.earlier.name}. Run with --after again."
+        )
     blobs = {name: pack({"samples": made.samples[name]}) for name in missing}
     new_rows = [{"stratum": s, "recipe": recipes[s], "checksum": made.checksum(s), "arrays": blobs[s]} for s in missing]
     insert(connection, "stored_worlds", new_rows)

@@ -43,8 +43,11 @@ def _are_possible(design: Design, rows: NDArray[np.int32]) -> bool:
     if design.listed_pairs and design.draws == 2:
         key = np.array([len(design.psus), 1])
         return bool(np.isin(rows @ key, design.listed_pairs.members @ key).all())
-    is_systematic = design.law != UNKNOWN and SCHEMES[design.law].needs_order
-    return not is_systematic or bool(start_room(design, rows.astype(np.int64)).min() > -2e-9)
+    if design.law == UNKNOWN or not SCHEMES[design.law].needs_order:
+        return True
+    # Another program's rounding can miss by a little. A tie is no such miss: of four PSUs of 0.5, neighbours tie.
+    room = start_room(design, rows.astype(np.int64))
+    return bool(room.min() > -2e-9 and np.abs(room).min() > 1e-14)
 
 
 def _frequencies(rows: NDArray[np.int32], psus: int) -> Floats:
