@@ -6,6 +6,8 @@ import importlib.util
 import re
 import shutil
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -79,6 +81,23 @@ def test_workers_compile_what_they_need_once_say_so_and_are_not_timed_for_it(job
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_every_method_can_be_rehearsed(method):
     assert 0 < rehearsal.rehearse(method, 6).expected_overlap <= 2
+
+
+@pytest.mark.parametrize("method", ["reduced", "ensemble", "inclusion"])
+def test_a_rehearsal_leaves_a_run_nothing_to_compile(tmp_path, method):
+    """In a new process, numba takes its lock for each function that it loads or compiles."""
+    program = f"""if True:
+        import pathlib, numba.core.event, support
+        from psu_overlap.workers.rehearsal import METHODS, rehearse
+        for psus in 6, 12:
+            rehearse(METHODS["{method}"], psus)
+        with numba.core.event.install_recorder("numba:compiler_lock") as seen:
+            folder = pathlib.Path({str(tmp_path)!r})
+            run = support.solve_into(folder / "overlap.duckdb", folder, method="{method}", worlds=1000)
+        print(run.solved, len(seen.buffer))"""
+    small_redesign(tmp_path, sizes=(5, 30))
+    done = subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parent, capture_output=True, text=True)
+    assert done.stdout.split() == ["3", "0"], done.stderr
 
 
 def test_a_cache_that_is_damaged_or_cannot_be_written_stops_nothing(tmp_path):

@@ -47,7 +47,7 @@ class _Cache(caching.FunctionCache):
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use and cache on disk. Arithmetic stays in source order, so results are reproducible."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    kernel = cast(Any, numba).njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     if kernel is function:  # NUMBA_DISABLE_JIT
         return function
     with contextlib.suppress(RuntimeError):  # there is no folder that the cache could be written to

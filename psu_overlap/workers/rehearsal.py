@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 import numba
 import numpy as np
@@ -17,28 +18,40 @@ import numpy as np
 from psu_overlap import maths
 from psu_overlap.maths.designs.design import Design, Stratum
 from psu_overlap.maths.plans.plan import Plan
-from psu_overlap.maths.solving.solve import solve
-from psu_overlap.methods import BASELINE, MAX_VARIABLES, METHODS, Method
+from psu_overlap.maths.worlds.following import follow
+from psu_overlap.maths.worlds.simulating import generator, simulate_worlds
+from psu_overlap.methods import AUTO, ENSEMBLE, MAX_VARIABLES, METHODS, Method
 from psu_overlap.workers.compiling import Compiler, Phase, announce, cache_folder
 from psu_overlap.workers.jobs import Job, work
 from psu_overlap.workers.lifetime import end_with_parent, start_child
 
+_WORLDS = 2_000
+"""Enough for a problem of the size that goes to our own simplex."""
+
 
 @contextlib.contextmanager
 def rehearsing(methods: Sequence[str]) -> Iterator[None]:
-    """Rehearse in the background for as long as this is open, unless that was done before."""
-    due = [name for name in methods if name in METHODS and _is_due(name)]
+    """Rehearse in the background for as long as this is open, unless that was done before.
+
+    The picks of `auto` are not known before the input is read. Most of them share the solver of `ensemble`.
+    """
+    due = list(filter(_is_due, (ENSEMBLE.name if name == AUTO else name for name in methods)))
     if not due:
         yield
         return
     with start_child(__name__, *due, stdin=subprocess.DEVNULL) as process:
-        listener = threading.Thread(target=lambda: process.stdout and process.stdout.read(1) and announce())
+        listener = threading.Thread(target=_announce_compiling, args=[process.stdout])
         listener.start()
         try:
             yield
         finally:
             process.kill()
             listener.join()
+
+
+def _announce_compiling(output: IO[bytes]) -> None:
+    if output.read(1):
+        announce()
 
 
 def _mark(folder: Path, method: str) -> Path:
@@ -67,9 +80,13 @@ def _stratum(method: Method, psus: int) -> Stratum:
 
 
 def rehearse(method: Method, psus: int) -> Plan:
+    """Solve and audit as a worker does, and follow worlds through the plan as the end of a run does."""
     stratum = _stratum(method, psus)
-    work(Job(stratum, BASELINE.name, "max", None, MAX_VARIABLES, None))  # for the audit and the bounds
-    return solve(stratum, method.name)
+    worlds = simulate_worlds(stratum.initial, _WORLDS)
+    hits = worlds.seen_from(stratum).hits if method.needs_worlds else None
+    plan = work(Job(stratum, method.name, "max", None, MAX_VARIABLES, None, hits)).plan
+    follow(stratum, plan.table, worlds, generator("rehearsal"))
+    return plan
 
 
 def main() -> None:
