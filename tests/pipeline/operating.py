@@ -1,5 +1,6 @@
 """Drive the installed command and a real Prefect server, as an operator would."""
 
+import base64
 import contextlib
 import os
 import re
@@ -131,6 +132,15 @@ class Server:
     def artifacts(self, flow_run_id):
         found = self.post("artifacts/filter", {"artifacts": {"flow_run_id": {"any_": [flow_run_id]}}})
         return {artifact["key"]: artifact["data"] for artifact in found}
+
+
+def all_that_prefect_keeps(home):
+    """Every row of its database, its log, and the errors that it has pickled."""
+    with contextlib.closing(sqlite3.connect(f"file:{home / 'prefect.db'}?mode=ro", uri=True)) as connection:
+        tables = [name for (name,) in connection.execute("select name from sqlite_master where type = 'table'")]
+        rows = [repr(row) for table in tables for row in connection.execute(f'select * from "{table}"')]
+    pickles = [repr(base64.decodebytes(file.read_bytes())) for file in (home / "storage").iterdir()]
+    return "\n".join([*rows, *pickles, (home / "server.log").read_text(errors="replace")])
 
 
 def last_flow_run(path):

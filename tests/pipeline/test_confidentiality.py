@@ -1,30 +1,26 @@
 """Nothing in Prefect reveals a sample, and nothing leaves the machine."""
 
-import base64
-import contextlib
 import csv
 import hashlib
 import ipaddress
 import re
 import shutil
-import sqlite3
 import subprocess
 
 import pytest
-from operating import COMMAND, dead_proxies, environment, last_flow_run, wait_for, with_foreign_settings
+from operating import (
+    COMMAND,
+    all_that_prefect_keeps,
+    dead_proxies,
+    environment,
+    last_flow_run,
+    wait_for,
+    with_foreign_settings,
+)
 from redesigns import edit, small_redesign
 from support import query
 
 SEED = 8_675_309_112_358
-
-
-def all_that_prefect_keeps(home):
-    """Every row of its database, its log, and the errors that it has pickled."""
-    with contextlib.closing(sqlite3.connect(f"file:{home / 'prefect.db'}?mode=ro", uri=True)) as connection:
-        tables = [name for (name,) in connection.execute("select name from sqlite_master where type = 'table'")]
-        rows = [repr(row) for table in tables for row in connection.execute(f'select * from "{table}"')]
-    pickles = [repr(base64.decodebytes(file.read_bytes())) for file in (home / "storage").iterdir()]
-    return "\n".join([*rows, *pickles, (home / "server.log").read_text(errors="replace")])
 
 
 def test_prefect_learns_nothing_about_either_sample(command, server, source, db):

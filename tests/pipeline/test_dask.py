@@ -7,8 +7,9 @@ import sys
 import threading
 
 import pytest
+from mixed import AUTO, methods, mixed_redesign, outcome
 from operating import dead_proxies, environment, last_flow_run, wait_for, workers
-from redesigns import column, results, small_redesign
+from redesigns import column
 from support import solve_into
 
 
@@ -37,8 +38,8 @@ def test_a_cluster_gives_the_same_plans_and_draw_also_when_a_worker_is_killed(
     command, server, cluster, tmp_path, monkeypatch
 ):
     address, members = cluster
-    source = small_redesign(tmp_path / "input", sizes=[8] * 12)
-    solve_into(tmp_path / "local.duckdb", source, seed=1)
+    source = mixed_redesign(tmp_path / "input", sizes=[8] * 12)
+    solve_into(tmp_path / "local.duckdb", source, seed=1, method="auto", worlds=1000)
     monkeypatch.chdir(tmp_path)  # both paths below mean nothing where the workers are
 
     def kill_one_at_work():
@@ -47,13 +48,14 @@ def test_a_cluster_gives_the_same_plans_and_draw_also_when_a_worker_is_killed(
 
     killer = threading.Thread(target=kill_one_at_work, daemon=True)
     killer.start()
-    done = command("run", "input", "--db", "cluster.duckdb", "--seed", 1, "--dask", address)
+    done = command("run", "input", "--db", "cluster.duckdb", "--seed", 1, *AUTO, "--dask", address)
     assert (done.status, members[0].poll()) == (0, -9)
-    assert results(tmp_path / "cluster.duckdb") == results(tmp_path / "local.duckdb")
+    assert outcome(tmp_path / "cluster.duckdb") == outcome(tmp_path / "local.duckdb")
+    assert methods(tmp_path / "cluster.duckdb") >= {"ensemble", "inclusion", "optimal"}
     tasks = server.task_runs(last_flow_run(tmp_path / "cluster.duckdb"))
     assert {tasks[stratum]["state_type"] for stratum in column(tmp_path / "local.duckdb", "status")} == {"COMPLETED"}
 
-    done = command("run", "input", "--db", "limited.duckdb", "--dask", address, "--max-variables", 1)
+    done = command("run", "input", "--db", "limited.duckdb", *AUTO, "--dask", address, "--max-variables", 1)
     assert (done.status, done.err.count("above --max-variables 1.")) == (1, 12)
 
 

@@ -5,6 +5,7 @@ import signal
 import subprocess
 
 import pytest
+from mixed import AUTO, methods, mixed_redesign, outcome
 from operating import (
     COMMAND,
     Server,
@@ -16,7 +17,7 @@ from operating import (
     with_foreign_settings,
     workers,
 )
-from redesigns import results, small_redesign
+from redesigns import small_redesign
 from support import query, solve_into
 
 from psu_overlap.cli.main import main
@@ -25,8 +26,8 @@ from psu_overlap.store.verification import verify
 
 def test_ctrl_c_and_then_kill_9_end_in_the_same_plans_and_draw(tmp_path, server, db, capsys):
     home = server.copy_home(tmp_path / "prefect")
-    source = small_redesign(tmp_path / "input", sizes=[9] * 12 + [5] * 250)
-    arguments = "run", source, "--db", db, "--seed", 4, "--workers", 1
+    source = mixed_redesign(tmp_path / "input", sizes=[9] * 12 + [5] * 250)
+    arguments = "run", source, "--db", db, "--seed", 4, "--workers", 1, *AUTO
 
     def solved():
         return sum(row[0] or 0 for row in live_query(db, "select solved_strata from summary"))
@@ -55,8 +56,9 @@ def test_ctrl_c_and_then_kill_9_end_in_the_same_plans_and_draw(tmp_path, server,
         assert "UTC: running." in capsys.readouterr().out
         assert run.process.wait(240) == 0
         assert run.processes() == []
-    solve_into(tmp_path / "unbroken.duckdb", source, seed=4)
-    assert results(db) == results(tmp_path / "unbroken.duckdb")
+    solve_into(tmp_path / "unbroken.duckdb", source, seed=4, method="auto", worlds=1000)
+    assert outcome(db) == outcome(tmp_path / "unbroken.duckdb")
+    assert methods(db) >= {"ensemble", "inclusion", "optimal"}
     assert query(db, "select count(*) from draws") == [(263,)]
 
     # The server that the runs started has stopped, and `ui` finds them all.
