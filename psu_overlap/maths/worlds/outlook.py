@@ -12,7 +12,7 @@ from psu_overlap.maths.inclusion import InclusionTable
 from psu_overlap.maths.plans.plan import Table
 from psu_overlap.maths.worlds.following import follow
 from psu_overlap.maths.worlds.simulating import generator, simulate_design
-from psu_overlap.maths.worlds.worlds import Worlds
+from psu_overlap.maths.worlds.worlds import Rows, Worlds
 
 MOST_LISTED_CELLS = 5_000_000
 INDEPENDENT_DRAWS = 5_000
@@ -67,7 +67,9 @@ class Forecast:
         self._errors += errors
         self._independent += variance
         self._noise += noise
-        if not isinstance(table, InclusionTable):  # the stratum's own variance is the design's: no need to simulate it
+        if isinstance(table, InclusionTable):
+            self._control += _own_squares(new, terms, samples)
+        else:  # the stratum's own variance is the design's: no need to simulate it
             self._control += errors**2 - variance[:, np.newaxis]
 
     def range(self) -> Range | None:
@@ -94,5 +96,14 @@ def _design_variance(design: Design, terms: Floats) -> tuple[Floats, Floats]:
         members, probability = design.samples()
         return np.array([(probability * row[members].sum(axis=1) ** 2).sum() for row in terms]), np.zeros(len(terms))
     samples = simulate_design(design, INDEPENDENT_DRAWS, generator("independent", design.stratum))
-    squares = np.array([(row[samples].sum(axis=1) + row[design.certain].sum()) ** 2 for row in terms])
+    samples = np.hstack([samples, np.tile(design.certain.astype(np.int32), (len(samples), 1))])
+    squares = np.array([row[samples].sum(axis=1) ** 2 for row in terms]) - _own_squares(design, terms, samples)
     return squares.mean(axis=1), squares.var(axis=1) / INDEPENDENT_DRAWS
+
+
+def _own_squares(design: Design, terms: Floats, samples: Rows) -> Floats:
+    """Covariates × samples: the sum of the PSUs' squared terms, less its known mean.
+
+    Taking this off a squared error changes no expectation, and removes the noise of rare PSUs with huge weights.
+    """
+    return np.array([row[samples].sum(axis=1) - (design.probabilities * row).sum() for row in terms**2])
