@@ -19,7 +19,7 @@ def page(server):
 
 
 def test_a_run_started_while_the_ui_is_open_shows_there_live(server, page, source, db):
-    with Started(server.home, "run", source, "--db", db) as run:
+    with Started(server.home, "run", source, "--db", db, "--method", "inclusion") as run:
         wait_for(lambda: live_query(db, "select run from runs"))
         page.goto(f"{server.address}/v2/runs/flow-run/{last_flow_run(db)}")
         page.get_by_text("Completed", exact=True).first.wait_for()
@@ -33,7 +33,7 @@ def test_a_run_started_while_the_ui_is_open_shows_there_live(server, page, sourc
         page.get_by_role("tabpanel").get_by_text(key, exact=True).first.wait_for()
     assert "psu-1-" not in page.content()
     page.get_by_role("tabpanel").get_by_text("summary", exact=True).first.click()
-    longest = page.get_by_text("--dependent-initial-strata").first
+    longest = page.get_by_text("by successive differences").first
     is_cut_off = "text => [text, text.parentElement].some(box => box.scrollWidth > box.clientWidth)"
     assert not longest.evaluate(is_cut_off)
 
