@@ -37,7 +37,8 @@ def validation(results: list[Row]) -> None:
 
 
 def summary(state: Summary) -> None:
-    text = "\n\n".join(map(_paragraph, [*state.expected(is_for_logs=True), *state.remarks()]))
+    figures = [re.sub(r"^(  .*?\S)  +", r"\1: ", line) for line in state.expected(is_for_logs=True)]
+    text = "\n\n".join(map(_paragraph, [*figures, *state.remarks()]))
     create_markdown_artifact(text, "summary", "Expected overlap")
 
 

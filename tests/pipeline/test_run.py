@@ -39,6 +39,7 @@ def test_a_run_is_recorded_with_a_task_run_for_each_stratum(command, server, sou
     assert [tasks[stratum]["state_type"] for stratum in ("City", "S1", "S2", "S3")] == ["COMPLETED"] * 4
     artifacts = server.artifacts(flow_run)
     assert (sorted(artifacts), artifacts["progress"]) == (["failed-strata", "progress", "summary", "validation"], 100)
+    assert "\n- expected to be retained: " in artifacts["summary"]
     assert query(db, "select bool_and(is_success), count(*) > 10 from validation_results") == [(True, True)]
     assert query(db, "select status, len(input_checksums) from runs") == [("completed", 2)]
     assert workers() == []
