@@ -28,6 +28,9 @@ QUICK_VARIABLES = {OPTIMAL: 10_000_000, UNDER_DEPENDENCE: 10_000_000, REFINED: 3
 """Up to these sizes an exact method takes seconds."""
 MOST_WORLDS = 20_000
 """Whether the new samples can be listed is judged at this many worlds, so that `--worlds` changes no pick."""
+MOST_SURPLUS = 1.25
+"""Too large for `refined`, a stratum has about as many samples as there are worlds, which costs `ensemble` overlap.
+It still beats `reduced` where the initial sample is expected to have this many times the new one's PSUs there."""
 
 
 class Choice(NamedTuple):
@@ -79,5 +82,9 @@ def pick(stratum: Stratum, objective: str) -> Method:
         candidates.append(UNDER_DEPENDENCE)  # it has only one initial stratum to consult, so it is optimal
     elif dependence == "known":
         candidates = []  # an exact method's expected overlap would assume independence
+    candidates.append(REFINED)
+    touching = zip(stratum.initial, stratum.touching, strict=True)
+    if round(sum(old.probabilities[part].sum() for old, part in touching), 9) <= MOST_SURPLUS * new.sample_size:
+        candidates.append(DEFAULT)
     fallback = UNDER_DEPENDENCE if dependence == "unknown" else ENSEMBLE
-    return next(filter(fits, [*candidates, REFINED]), fallback)
+    return next(filter(fits, candidates), fallback)

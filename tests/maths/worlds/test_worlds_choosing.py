@@ -22,7 +22,8 @@ SITUATIONS = {
     "few PSUs": (Case(TWO, Frame(SIZES, 2)), "reduced optimal ensemble ernst86"),
     "listed pairs": (Case(TWO, PAIRS), "reduced optimal ensemble ernst86"),
     "counties": (generated(40, 10), "reduced refined ensemble ernst86"),
-    "many counties": (generated(250, 40), "reduced ensemble ensemble ernst86"),
+    "many counties": (generated(200, 2), "reduced reduced ensemble ernst86"),
+    "many counties, survey halved": (generated(200, 4), "reduced ensemble ensemble ernst86"),
     "too many samples": (generated(60, 3, take=12), "reduced inclusion inclusion ernst86"),
     "systematic two": (Case(TWO, Schemed(SIZES, 2)), "reduced inclusion inclusion ernst86"),
     "systematic one": (Case(TWO, Schemed(SIZES, 1)), "reduced optimal ensemble ernst86"),
@@ -46,6 +47,11 @@ def test_method_follows_from_the_designs_and_not_from_the_number_of_worlds(situa
         picks = [chosen("auto", dependence, worlds) for dependence in ("none", "known", "unknown")]
         assert [chosen(None, "none", worlds), *picks] == wanted.split()
         assert [chosen(None, "known", worlds), chosen(None, "unknown", worlds)] == [picks[1], "ernst86"]
+
+
+def test_reduced_retains_more_than_ensemble_where_auto_prefers_it():
+    stratum = redesign_of(SITUATIONS["many counties"][0]).stratum("S")
+    assert solve(stratum, "auto").expected_overlap > solve(stratum, "ensemble").expected_overlap + 0.05
 
 
 def test_auto_minimises_with_a_method_that_can():
