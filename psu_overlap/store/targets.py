@@ -24,7 +24,7 @@ from psu_overlap.wording import listing
 from psu_overlap.workers.jobs import Job, make_job
 
 _FIRST_SETTINGS: Row = FIRST_CHOICE._asdict() | dict.fromkeys(["seed", "asked_worlds", "worlds", "earlier_fingerprint"])
-_FIRST_SETTINGS["has_dependent_initial_strata"] = False
+_FIRST_SETTINGS |= dict.fromkeys(["has_dependent_initial_strata", "is_dependence_known"], False)
 
 
 class Work:
@@ -39,17 +39,15 @@ class Work:
 
 def adopt_input(run: Run, redesign: Redesign) -> Work:
     """Make this input the current one, and return the strata that have no plan for it."""
+    options, decided = run.options, None
     if not database.exists(run.database):
+        decided = _decide(redesign, options, _FIRST_SETTINGS, {})  # so that a refusal leaves no file behind
         database.create(run.database)
-    options = run.options
     with database.writing(run.database) as connection:
         before, old = (rows(connection, "select * from stored_settings") or [_FIRST_SETTINGS])[0], _targets(connection)
-        is_dependent = before["has_dependent_initial_strata"] or options.dependent_initial_strata
-        remembered = before["asked_worlds"] or (None if redesign.has_replicates else before["worlds"])
-        redesign = redesign.under(is_dependent, options.worlds, remembered)
+        redesign, chosen = decided or _decide(redesign, options, before, old)
         if run.seed is None:
             run.seed = secrets.randbits(63) if before["seed"] is None else before["seed"]
-        chosen = {name: _choose(redesign, name, options, old.get(name, before)) for name in redesign.strata}
         worlds = _worlds(connection, run, redesign, list(chosen.values()))
         new = {name: _target(redesign, redesign.stratum(name), chosen[name], worlds, run.seed) for name in chosen}
         settings = _settings(run, redesign, before)
@@ -86,6 +84,18 @@ def adopt_options(run: Run) -> Work:
         number = _store(connection, run, redesign, settings, old | new, replaced)
     run.number = number
     return Work(redesign, worlds, list(new.values()), run.options)
+
+
+def _decide(
+    redesign: Redesign, options: Options, before: Row, old: dict[str, Row]
+) -> tuple[Redesign, dict[str, Choice]]:
+    """The number of worlds in force stays, unless what supplies them has changed: it may have been all there were."""
+    is_dependent = before["has_dependent_initial_strata"] or options.dependent_initial_strata
+    had_replicates = before["is_dependence_known"] and not before["earlier_fingerprint"]
+    is_same_earlier = before["earlier_fingerprint"] == (redesign.earlier and redesign.earlier.fingerprint)
+    in_force = before["worlds"] if is_same_earlier and not had_replicates and not redesign.has_replicates else None
+    redesign = redesign.under(is_dependent, options.worlds, before["asked_worlds"] or in_force)
+    return redesign, {name: _choose(redesign, name, options, old.get(name, before)) for name in redesign.strata}
 
 
 def _targets(connection: Connection) -> dict[str, Row]:

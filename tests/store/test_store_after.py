@@ -57,6 +57,7 @@ def test_three_generations_follow_a_file_of_format_1_and_leave_each_earlier_file
         earlier = path
     with pytest.raises(OverlapError, match=r"--worlds 301 is too many: 4\.duckdb gives 300"):
         solve_into(tmp_path / "more.duckdb", {"new_psus": pl.DataFrame(rows)}, after=earlier, worlds=301)
+    assert not (tmp_path / "more.duckdb").exists()
 
 
 def test_the_new_database_is_enough_for_run_rerun_verify_and_the_next_redesign(tmp_path, first):
@@ -93,6 +94,16 @@ def test_fewer_worlds_are_a_redraw_and_the_same_with_the_flag_or_without(tmp_pat
     assert (sound_worlds(third), results(third)) == (20, results(twin))
     with pytest.raises(OverlapError, match=r"--worlds 21 is too many: the database kept 20 .*Give --after"):
         solve_into(third, later_input(2), worlds=21, redraw=True)
+
+
+def test_worlds_that_were_few_for_want_of_more_rise_when_the_earlier_redesign_has_more(tmp_path, first):
+    path = tmp_path / "second.duckdb"
+    solve_into(first, method="ensemble", strata=("A",), redraw=True)
+    solve_into(path, later_input(1), after=first)
+    assert sound_worlds(path) == 50
+    solve_into(first, first_input(), worlds=70, redraw=True)
+    solve_into(path, later_input(1), after=first, redraw=True)
+    assert sound_worlds(path) == 70
 
 
 def test_an_earlier_file_that_was_redrawn_is_a_changed_input_and_one_that_was_only_run_again_is_not(first, second):

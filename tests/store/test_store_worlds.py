@@ -203,7 +203,7 @@ def test_replicates_that_cannot_come_from_the_design_are_refused_before_any_draw
     tables = first_input(replicates=[set("ace"), set("bde")] * 30)
     with pytest.raises(InputError, match="initial_replicates, stratum P: the frequencies"):
         solve_into(tmp_path / "overlap.duckdb", tables, method="ernst86")
-    assert not selection(tmp_path / "overlap.duckdb")
+    assert not (tmp_path / "overlap.duckdb").exists()
     with pytest.raises(InputError, match="the frequencies"):
         draw(read_redesign(tables), "ernst86", seed=1)
 
@@ -212,6 +212,7 @@ def test_replicates_that_cannot_come_from_the_design_are_refused_before_any_draw
 def test_unknown_dependence_bars_the_methods_on_worlds(tmp_path, method):
     with pytest.raises(OverlapError, match=f"{method} would bias the new sample.*initial_replicates or --after"):
         solve_into(tmp_path / "overlap.duckdb", first_input(), method=method, dependent_initial_strata=True)
+    assert not (tmp_path / "overlap.duckdb").exists()
 
 
 def test_inclusion_keeps_every_probability_and_sample_size_in_awkward_strata(tmp_path):
