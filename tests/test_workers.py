@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import importlib.util
+import os
 import re
 import shutil
 import signal
@@ -76,6 +77,17 @@ def test_workers_compile_what_they_need_once_say_so_and_are_not_timed_for_it(job
     assert not any(name.startswith(("simplex.", "splitting.")) for name in saved)
     assert len(saved) == len(set(saved))
     assert "Compiling the solver" in caplog.text
+
+
+def test_with_no_folder_for_a_cache_a_function_compiles_and_says_so(tmp_path):
+    (tmp_path / "doubling.py").write_text("""if True:
+        from psu_overlap.maths.arrays import compiled
+        from psu_overlap.workers.compiling import Compiler, cache_folder
+        compiler = Compiler(lambda phase: None)
+        print(compiled(lambda x: 2 * x)(2), compiler.has_compiled, cache_folder())""")
+    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "doubling.py/cache"}
+    done = subprocess.run([sys.executable, "doubling.py"], cwd=tmp_path, env=os.environ | nowhere, capture_output=True)
+    assert done.stdout.split() == [b"4", b"True", b"None"], done.stderr
 
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)

@@ -45,13 +45,21 @@ class _Cache(caching.FunctionCache):
             return None
 
 
+class _NoCache(caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        with event.trigger_event(NOT_CACHED):
+            pass
+
+
 def compiled(function: _Function) -> _Function:
     """Compile on first use and cache on disk. Arithmetic stays in source order, so results are reproducible."""
     kernel = cast(Any, numba).njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     if kernel is function:  # NUMBA_DISABLE_JIT
         return function
-    with contextlib.suppress(RuntimeError):  # there is no folder that the cache could be written to
+    try:
         kernel._cache = _Cache(function)
+    except RuntimeError:  # there is no folder that the cache could be written to
+        kernel._cache = _NoCache()
     # numba would compile the function, and all that it calls, again for each constant that another one passes to it.
     template = kernel.get_call_template
     kernel.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
