@@ -139,6 +139,14 @@ def test_pairs_of_a_sample_by_inclusion_are_not_taken_for_the_designs(second, tm
     assert "cannot honour the unknown scheme of initial stratum C" in str(run.failures["E"])
 
 
+def test_one_seed_gives_other_random_numbers_at_each_redesign_though_the_designs_repeat(second, tmp_path):
+    third, fourth = tmp_path / "third.duckdb", tmp_path / "fourth.duckdb"
+    solve_into(third, later_input(1), seed=1, after=second)
+    solve_into(fourth, later_input(1), seed=1, after=third)
+    numbers = "select random_number from draws where stratum = 'D'"
+    assert query(third, numbers) != query(fourth, numbers)
+
+
 def refusal(capsys, after, path):
     assert main(["run", str(Path(__file__).parents[2] / "data/paper"), "--after", str(after), "--db", str(path)]) == 2
     return capsys.readouterr().err

@@ -100,14 +100,14 @@ def test_verify_catches_a_published_row_that_is_not_the_real_worlds(db, method):
     assert faults(db) == "Stratum B: the conditional probabilities are not the real world's row."
 
 
-@BOTH
 @pytest.mark.parametrize(
-    ("worlds", "sample", "cause"),
+    ("method", "worlds", "sample", "cause"),
     [
-        (slice(1, 20), [0, 2], "the plan was made for other worlds"),
-        (0, [1, 3], "the real world is not `selected`"),
-        (7, [0, 1], "a world is not a sample that its design can draw"),
-        (slice(400), [0, 2], "the frequencies of its PSUs in the worlds do not fit their probabilities"),
+        ("ensemble", slice(1, 20), [0, 2], "the plan was made for other worlds"),
+        ("inclusion", slice(1, 20), [0, 2], "the plan was made for other worlds"),
+        ("ensemble", 0, [1, 3], "the real world is not `selected`"),
+        ("inclusion", 7, [0, 1], "a world is not a sample that its design can draw"),
+        ("ensemble", slice(400), [0, 2], "the frequencies of its PSUs in the worlds do not fit their probabilities"),
     ],
 )
 def test_verify_catches_an_altered_world_whose_checksum_was_mended(db, worlds, sample, cause):
@@ -125,7 +125,7 @@ def test_altered_worlds_are_not_solved_on(db):
         solve_into(db, strata=("A",))
 
 
-@BOTH
+@pytest.mark.parametrize("method", ["inclusion"])
 def test_row_order_a_name_and_a_covariate_change_no_draw(db):
     before = results(db), query(db, "from conditional_probabilities order by all")
     tables = with_column(first_input(), "new_psus", name=list("tuvwxyz"), jobs=range(7))

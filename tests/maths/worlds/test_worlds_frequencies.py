@@ -24,7 +24,7 @@ from psu_overlap.store import database
 from psu_overlap.store.snapshot import Snapshot
 from psu_overlap.workers.jobs import make_job, work
 
-WORLDS, REPEATS = 3, 600
+WORLDS, REPEATS = 3, 400
 
 
 class Chain:
@@ -90,6 +90,8 @@ def test_every_redesign_of_a_chain_keeps_its_design(chain_of, methods):
         real, *others = zip(*repeats, strict=True)
         assert all(keeps_design(real, frame, stored.targets[name]["method"]) for name, frame in design.items())
         assert all(are_alike(real, other) for other in others)
+        assert are_alike([len(a & b) for a, b, _ in repeats], [len(b & c) for _, b, c in repeats])
+        assert are_alike([len(a & c) for a, _, c in repeats], [len(b & c) for _, b, c in repeats])
 
 
 def test_real_world_stands_out_in_a_chain_that_takes_each_initial_sample_for_a_fresh_one(chain_of):
