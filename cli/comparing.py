@@ -14,6 +14,7 @@ from psu_overlap.errors import OverlapError
 from psu_overlap.export.files import Protected, plainly, replacing
 from psu_overlap.export.folder import write_table
 from psu_overlap.export.workbook import write_workbook
+from psu_overlap.maths.worlds.worlds import few_worlds_warning
 from psu_overlap.methods import METHODS, Dependence, check_choice, has_depth
 from psu_overlap.options import Options
 from psu_overlap.prospects import left_out
@@ -39,7 +40,7 @@ def compare(arguments: Namespace) -> int:
     if arguments.out:
         with plainly(arguments.out):
             protected.require_replaceable(arguments.out)
-    for warning in redesign.warnings:
+    for warning in filter(None, [*redesign.warnings, few_worlds_warning(redesign.past.worlds)]):
         print(f"Warning: {warning}", file=sys.stderr)
     with progress_bar() as show:
         found = compare_methods(redesign, limits, options, show)

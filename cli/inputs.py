@@ -26,6 +26,7 @@ def init(arguments: Namespace) -> int:
 
 def check(arguments: Namespace) -> int:
     from psu_overlap.expectations.runner import validate
+    from psu_overlap.maths.worlds.worlds import few_worlds_warning
     from psu_overlap.prospects import prospects
     from psu_overlap.store.sources import Given
 
@@ -51,9 +52,10 @@ def check(arguments: Namespace) -> int:
     if by_chance := redesign.overlapped_strata():
         print(*prospects(by_chance, options.objective or "max"), sep="\n")
     sys.stdout.flush()
-    for warning in redesign.warnings:
+    warnings = [*redesign.warnings, *filter(None, [few_worlds_warning(redesign.past.worlds)])]
+    for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    but = f", with {plural(len(redesign.warnings), 'warning')}" if redesign.warnings else ""
+    but = f", with {plural(len(warnings), 'warning')}" if warnings else ""
     print(f"The input is valid{but}: all {len(results)} expectations are met.")
     words = shlex.join([str(arguments.source), *options.words()])
     print(f"To see what each method would retain, with nothing drawn: psu-overlap compare {words}")

@@ -82,6 +82,12 @@ def test_after_a_redesign_check_and_compare_offer_only_unbiased_methods(tmp_path
     assert set(pl.read_csv(tmp_path / "out.csv")["method"]) == {"ensemble", "ernst86", "inclusion", "independent"}
 
 
+@pytest.mark.parametrize("words", [["check"], ["compare", "--method", "independent", "--workers", "1"]])
+def test_few_worlds_are_warned_of_before_a_run(source, capsys, words):
+    assert main([*words, str(source), "--worlds", "999"]) == 0
+    assert "Warning: With only 999 worlds" in capsys.readouterr().err
+
+
 def test_a_redesign_with_nothing_to_compare_says_so(source, tmp_path, capsys):
     write_tables(source, new_psus="psu,stratum,probability / c,City,1")
     assert main(["compare", str(source), "--out", str(tmp_path / "none.parquet")]) == 0
