@@ -2,6 +2,7 @@ import random
 import runpy
 from collections import Counter
 
+import pytest
 import xlrd
 from pytest import approx
 from support import ROOT, SHARED, needs_shared, query, solve_into, write_tables
@@ -14,9 +15,10 @@ _ZONES = SHARED / "published" / "cz00_eqv_v1.xls"
 _OLD, _NEW, _SIZE = "Commuting Zone ID, 1990", "Commuting Zone ID, 2000", "County Population 2000"
 
 
-def test_generator_reproduces_the_example_which_is_valid_without_warnings(tmp_path):
-    _GENERATOR["generate"](tmp_path)
-    kept = {path.name: path.read_text() for path in (ROOT / "data" / "example").glob("*.csv")}
+@pytest.mark.parametrize("name", ["example", "many-psus"])
+def test_generator_reproduces_the_examples_which_are_valid_without_warnings(tmp_path, name):
+    _GENERATOR[f"generate_{name.replace('-', '_')}"](tmp_path)
+    kept = {path.name: path.read_text() for path in (ROOT / "data" / name).glob("*.csv")}
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == kept
     assert read_redesign(tmp_path).warnings == ()
 

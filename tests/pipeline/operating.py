@@ -119,7 +119,11 @@ class Server:
         return home
 
     def post(self, path, body=None):
-        response = httpx.post(f"{self.address}/api/{path}", json=body or {}, timeout=60, trust_env=False)
+        for _ in range(10):  # while SQLite is busy the server answers 503, and Prefect's own client tries again too
+            response = httpx.post(f"{self.address}/api/{path}", json=body or {}, timeout=60, trust_env=False)
+            if response.status_code != 503:
+                break
+            time.sleep(0.5)
         return response.raise_for_status().json() if response.content else None
 
     def flow_run(self, flow_run_id):

@@ -97,4 +97,4 @@ def test_an_earlier_database_that_cannot_be_followed_exits_2_and_changes_nothing
         assert (done.status, words in done.err, db.exists()) == (2, True, False), done.err
     done = command("run", source, "--db", db, "--after", earlier, "--worlds", 1001)
     assert (done.status, "--worlds 1001 is too many" in done.err) == (2, True)
-    assert (query(db, "select status from runs"), earlier.read_bytes()) == ([("refused",)], before)
+    assert (db.exists(), earlier.read_bytes()) == (False, before)
