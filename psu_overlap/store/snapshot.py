@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from psu_overlap.errors import StorageError
 from psu_overlap.maths.arrays import ABSENT, PRESENT, Indices
@@ -88,8 +90,8 @@ class Snapshot:
 
 def _positions(lists: pl.Series, ids: tuple[str, ...]) -> tuple[Indices, Indices]:
     """For every id in the lists, its row and its position in `ids`."""
-    lengths = lists.list.len().to_numpy().astype(np.int64)
-    values = lists.filter(lengths > 0).explode().cast(pl.Enum(ids), strict=False)
-    if values.null_count():
+    column = lists.to_arrow()
+    values = pc.index_in(column.flatten(), pa.array(ids, column.type.value_type))
+    if values.null_count:
         raise UnreadablePlanError("the plan names a PSU that does not belong there")
-    return np.repeat(np.arange(len(lists)), lengths), values.to_physical().to_numpy().astype(np.int64)
+    return np.repeat(np.arange(len(lists)), column.value_lengths().to_numpy()), values.to_numpy().astype(np.int64)
