@@ -11,6 +11,9 @@ from redesigns import small_redesign
 from psu_overlap.cli.main import main
 from psu_overlap.environment import stay_offline
 
+# A suite that was started in the background ignores Ctrl-C, and so would every command that it starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 class Outcome(NamedTuple):
     status: int
