@@ -103,7 +103,8 @@ def test_settings_that_are_meant_for_a_users_server_and_cannot_be_read_are_named
 
 def test_a_server_that_is_lost_in_a_run_ends_it_plainly(tmp_path, server, db):
     home, source = server.copy_home(tmp_path / "prefect"), small_redesign(tmp_path / "input", sizes=[5] * 200)
-    with Started(home, "run", source, "--db", db, PREFECT_CLIENT_MAX_RETRIES="0") as run:
+    # One retry, since a server that has just started may be busy once.
+    with Started(home, "run", source, "--db", db, PREFECT_CLIENT_MAX_RETRIES="1") as run:
         wait_for(lambda: workers(run.process.pid))
         next(process for process in run.processes() if "psu_overlap.cli.server_process" in process.cmdline()).kill()
         assert run.process.wait(180) == 1
