@@ -12,9 +12,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import COMMAND, header, measure, row
+from measuring import COMMAND, DATA, header, measure, row
 
-EXAMPLE = Path(__file__).resolve().parent.parent / "data" / "example"
+EXAMPLE = DATA / "example"
 MOST_RATIO = 2.5
 
 

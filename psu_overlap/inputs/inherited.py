@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 import polars as pl
 
-UNKNOWN = "unknown"
-"""The scheme of a stratum whose earlier draw kept the PSUs' probabilities, and no design's pairs."""
-
 
 class Inherited(NamedTuple):
     """The earlier new design and its draw, shaped like the initial rows of `Frames`."""

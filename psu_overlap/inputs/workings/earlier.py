@@ -7,7 +7,7 @@ import polars as pl
 
 from psu_overlap.inputs import probabilities as calculate
 from psu_overlap.inputs import rules
-from psu_overlap.inputs.inherited import UNKNOWN, Inherited
+from psu_overlap.inputs.inherited import Inherited
 from psu_overlap.inputs.judging import Judge
 from psu_overlap.inputs.workings.figures import (
     BY_CHANCE,
@@ -24,6 +24,7 @@ from psu_overlap.inputs.workings.figures import (
 )
 from psu_overlap.inputs.workings.pairs import judged_pairs
 from psu_overlap.inputs.workings.schemes import NAMED
+from psu_overlap.maths.designs.design import UNKNOWN
 from psu_overlap.maths.schemes import list_samples
 
 _Comparison = tuple[str, str, pl.DataFrame, str]

@@ -18,7 +18,8 @@ from psu_overlap.methods import Dependence
 
 SAMPFORD = "sampford"
 UNKNOWN = "unknown"
-"""The scheme of a stratum that has only its worlds to say how it was drawn."""
+"""The scheme of a stratum that has only its worlds to say how it was drawn: replicates, or an earlier draw that
+kept the PSUs' probabilities and no design's pairs."""
 MOST_SCHEME_PAIRS = 250_000
 
 
