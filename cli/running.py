@@ -7,7 +7,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from psu_overlap.cli.progress import progress_bars, waiting
 from psu_overlap.cli.server import Server, prefect_server
@@ -32,11 +32,31 @@ def run(arguments: Namespace) -> int:
     """Solve and draw every stratum of an input that has no plan for it yet."""
     parameters = flow_parameters(arguments)
     with _started(arguments) as server:
-        with waiting("Starting Prefect"), server.importing():
-            _import_lazily("scipy.stats")  # Great Expectations takes a second to import it, and our suites never use it
-            import psu_overlap.expectations.runner  # noqa: F401 - while the server starts
+        with _importing(server):
+            _import_expectations()
             from psu_overlap.flows import overlap_flow
         return _watch(server, lambda: overlap_flow(arguments.source, arguments.db, **parameters))
+
+
+@contextlib.contextmanager
+def _importing(server: Server) -> Iterator[None]:
+    """Give a context in which to import a flow while the server starts."""
+    from psu_overlap.workers.compiling import load_solvers
+
+    with waiting("Starting Prefect"), server.importing():
+        yield
+        load_solvers()  # the end of the run needs them, and the server is often not ready yet
+
+
+def _import_expectations() -> None:
+    """Import Great Expectations without two slow libraries that our suites never use. SQLAlchemy is optional to it."""
+    _import_lazily("scipy.stats")
+    is_hidden = sys.modules.setdefault("sqlalchemy", cast(Any, None)) is None  # which makes importing it fail
+    try:
+        import psu_overlap.expectations.runner  # noqa: F401
+    finally:
+        if is_hidden:
+            del sys.modules["sqlalchemy"]
 
 
 def _import_lazily(name: str) -> None:
@@ -54,7 +74,7 @@ def rerun(arguments: Namespace) -> int:
     database.require(arguments.db)
     parameters = flow_parameters(arguments)
     with _started(arguments) as server:
-        with waiting("Starting Prefect"), server.importing():
+        with _importing(server):
             from psu_overlap.flows import rerun_flow
         return _watch(server, lambda: rerun_flow(arguments.db, **parameters))
 

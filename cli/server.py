@@ -36,23 +36,25 @@ class Server(NamedTuple):
     @contextlib.contextmanager
     def importing(self) -> Iterator[None]:
         """Give a context in which to import Prefect while the server starts, and at its end wait for the server."""
-        # These imports make millions of objects that all stay. Looking for garbage among them costs seconds.
-        gc.disable()
-        try:
-            with self.away():
+        with self.starting(), self.away():
+            # These imports make millions of objects that all stay. Looking for garbage among them costs seconds.
+            gc.disable()
+            try:
                 _read_settings()
                 yield
-        finally:
-            gc.freeze()
-            gc.enable()
-        self.wait_until_ready()
+            finally:
+                gc.freeze()
+                gc.enable()
 
-    def wait_until_ready(self) -> None:
-        """Return once the server answers, or raise `OverlapError`.
+    @contextlib.contextmanager
+    def starting(self) -> Iterator[None]:
+        """Give a context that ends once the server answers, or raises `OverlapError`.
 
-        Our own listens from the start, so one request waits for it, and fails if it ends.
+        Our own listens from the start, so one request waits for it, and fails if it ends. The request is sent at once,
+        since the server builds its routes only when it is first asked for one.
         """
         if self.port is None or self.home is None:
+            yield
             from httpx import HTTPError, InvalidURL
             from prefect import get_client
 
@@ -62,14 +64,14 @@ class Server(NamedTuple):
             except (HTTPError, InvalidURL, ImportError, ValueError) as error:  # the last two: a proxy that httpx lacks
                 raise self.failure(error) from None
             return
-        try:
-            with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.port, timeout=30)) as connection:
-                connection.request("GET", "/api/health")
+        with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.port, timeout=30)) as connection:
+            with _as_not_started(self.home):
+                connection.request("GET", "/api/admin/version")
+            yield
+            with _as_not_started(self.home):
                 # On Windows, Ctrl-C does not break into one long wait.
                 any(select.select([connection.sock], [], [], 0.5)[0] for _ in attempts(START_SECONDS))
                 connection.getresponse()
-        except (OSError, http.client.HTTPException):
-            raise _not_started(self.home) from None
 
     def failure(self, error: Exception) -> OverlapError:
         """Return the error to show the user for a request to the server that failed."""
@@ -133,6 +135,14 @@ def _start(home: Path, port: int | None) -> int:
     if not int(answer):
         raise OverlapError(f"Port {port} cannot be used. Choose another with --port.")
     return int(answer)
+
+
+@contextlib.contextmanager
+def _as_not_started(home: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, http.client.HTTPException):
+        raise _not_started(home) from None
 
 
 def _not_started(home: Path) -> OverlapError:

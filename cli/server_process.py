@@ -23,7 +23,12 @@ _SETTINGS = {
     f"PREFECT_SERVER_SERVICES_{service}_{name}": value
     for service in ("TASK_RUN_RECORDER", "EVENT_PERSISTER")
     for name, value in (("BATCH_SIZE", "100"), ("READ_BATCH_SIZE", "100"), ("FLUSH_INTERVAL", "1"))
-} | {"PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false", "PREFECT_SERVER_DATABASE_TIMEOUT": "60"}
+} | {
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    # We use no blocks. Without the second setting the server would still import every plugin, to list their blocks.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 
 
 def main() -> None:
@@ -36,6 +41,8 @@ def main() -> None:
     else:
         print(0)
         return
+    # asyncio sets this only on sockets that it has made. Without it, the body of each answer waits for 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     home, port = Path(sys.argv[1]), listener.getsockname()[1]
     print(port, flush=True)
     os.dup2(2, 1)
@@ -69,6 +76,7 @@ def _serve(home: Path, listener: socket.socket) -> None:
 
         app = create_app(final=True)
         gc.freeze()
+        gc.set_threshold(100_000)
         gc.enable()
         past_imports.acquire()
         return app

@@ -22,10 +22,8 @@ def ui(arguments: Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     users_own = environment_without_seed()  # taken before proxies are turned off, since the browser may need one
     with contextlib.suppress(KeyboardInterrupt), prefect_server(arguments.port) as server:
-        if server.port is None:
-            with server.importing():
-                pass
-        server.wait_until_ready()
+        with server.importing() if server.port is None else server.starting():
+            pass
         address = _announce(server, arguments.port)
         # Without a display, the browser that Python finds would take over this terminal.
         has_display = sys.platform != "linux" or setting("DISPLAY") or setting("WAYLAND_DISPLAY")

@@ -11,6 +11,7 @@ from typing import Any, cast
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
+from prefect.results import ResultRecord
 from prefect.states import State
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -100,7 +101,11 @@ def solve_and_store(run: Run, work: Work, runner: TaskRunner[Any]) -> None:
 
 def _result(name: str, future: PrefectFuture[Payload]) -> Solved | SolveError:
     try:
-        payload = future.result()
+        future.wait()
+        state = cast(Any, future).wrapped_future.result()  # `future.state` would ask the server about a lost task
+        # `future.result` goes by way of another thread, which is slow, so it is left to raise a failure.
+        is_at_hand = state.is_completed() and isinstance(state.data, ResultRecord)
+        payload = state.data.result if is_at_hand else future.result()
     except SolveError as error:
         return error
     except Exception as error:

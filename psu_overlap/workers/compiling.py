@@ -8,10 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 from numba.core import event
 
 from psu_overlap.maths.arrays import NOT_CACHED
-from psu_overlap.maths.transport.pricing import arc_gains
+from psu_overlap.maths.transport.pricing import arc_gains, descending
 from psu_overlap.system import locking
 
 PATIENCE_SECONDS = 60.0
@@ -33,6 +34,13 @@ def cache_folder() -> Path | None:
     """Return one of the folders in which compiled code is kept, or None where no folder can be written to."""
     folder = getattr(getattr(arc_gains, "stats", None), "cache_path", None)
     return Path(folder) if folder else None
+
+
+def load_solvers() -> None:
+    """Load OR-Tools and set numba up. A process calls this where it would otherwise only wait."""
+    import ortools.graph.python.min_cost_flow  # noqa: F401
+
+    descending(np.zeros((1, 1)))  # numba sets itself up at the first call of any compiled function
 
 
 def announce() -> None:

@@ -14,7 +14,7 @@ from psu_overlap.errors import OverlapError, SolveError
 from psu_overlap.workers.compiling import Phase, announce
 from psu_overlap.workers.lifetime import IDLE_SECONDS, start_child
 
-LONGEST_WAIT, TOTAL_WAIT = 0.3, 4.0
+LONGEST_WAIT, TOTAL_WAIT = 1.0, 4.0
 """Starting a worker costs more than a hundred small solves. So a thread first waits for a busy one: this many seconds
 for one stratum, and until all threads together have waited that many."""
 _KILLED = -9
@@ -67,7 +67,7 @@ class _Worker:
         message: Phase | Solved | OverlapError = Phase.LOADING
         while isinstance(message, Phase):
             timer, started = threading.Timer(left, self._time_out), time.monotonic()
-            if is_solving := message is Phase.SOLVING:
+            if is_timed := message is Phase.SOLVING and job.timeout is not None:
                 timer.start()
             elif message is Phase.COMPILING and not self._has_compiled:
                 self._has_compiled = True
@@ -76,7 +76,7 @@ class _Worker:
                 message = pickle.load(self.process.stdout)
             finally:
                 timer.cancel()
-            left -= is_solving * (time.monotonic() - started)
+            left -= is_timed * (time.monotonic() - started)
         return message
 
     def _time_out(self) -> None:

@@ -7,19 +7,10 @@ import threading
 import time
 from importlib import import_module
 
-import numpy as np
-
 from psu_overlap.engine.jobs import Job, solve_job
 from psu_overlap.errors import OverlapError, SolveError
-from psu_overlap.maths.transport.pricing import descending
-from psu_overlap.workers.compiling import Compiler, Phase
+from psu_overlap.workers.compiling import Compiler, Phase, load_solvers
 from psu_overlap.workers.lifetime import IDLE_SECONDS, end_with_parent
-
-
-def _load_solvers() -> None:
-    """Load what the first job would have to, so that this can happen while the input is still being checked."""
-    import_module("ortools.graph.python.min_cost_flow")
-    descending(np.zeros((1, 1)))  # numba sets itself up at the first call of any compiled function
 
 
 def main() -> None:
@@ -33,7 +24,7 @@ def main() -> None:
         results.flush()
 
     compiler = Compiler(send)
-    _load_solvers()
+    load_solvers()  # while the input is still being checked
     send(Phase.LOADING)  # the timeout must not run before a job is under way
     while True:
         idle = threading.Timer(2 * IDLE_SECONDS, os._exit, [0])

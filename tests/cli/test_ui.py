@@ -24,8 +24,7 @@ def test_ui_serves_its_pages_and_another_command_joins_its_server(server, monkey
     assert (answer.status_code, "<title>Prefect" in answer.text) == (200, True)
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
     monkeypatch.setenv("PREFECT_HOME", str(server.home))
-    with prefect_server() as joined:
-        joined.wait_until_ready()
+    with prefect_server() as joined, joined.starting():
         assert joined.api_url == f"{server.address}/api"
 
 
