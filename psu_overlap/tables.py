@@ -30,6 +30,13 @@ ID_COLUMNS = {
     table: [column for column, dtype in columns.items() if dtype == _TEXT and column not in {*SELECTION, *FOR_PEOPLE}]
     for table, columns in COLUMNS.items()
 }
+REQUIRED_COLUMNS = {
+    "initial_pairs": list(_PAIRS),
+    "new_pairs": list(_PAIRS),
+    "crosswalk": ["initial_psu", "new_psu"],
+    "initial_replicates": ["replicate", "psu"],
+}
+"""The columns that these tables always need. What the tables of PSUs and of strata need depends on the design."""
 COVARIATE = "covariate:"
 """What stands before a covariate's name in the columns of `new_psus` and `initial_psus`."""
 BALANCE = "balance:"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from psu_overlap.inputs.steps.tables import by_stratum
 from psu_overlap.maths.arrays import Floats
 from psu_overlap.maths.designs.design import Design
 from psu_overlap.maths.designs.heirs import heir_ranges
@@ -51,5 +52,5 @@ def _heir_ranges(inputs: pl.DataFrame) -> dict[str, Floats]:
         initial, new, links["initial_probability"].to_numpy(), links["new_probability"].to_numpy()
     ).T
     links = links.with_columns(low=low, high=high, is_split=pl.len().over("initial_psu") > 1)
-    parts = links.filter(pl.col("is_split").any().over("stratum")).partition_by("stratum", as_dict=True)
-    return {name: part.select("low", "high").to_numpy(order="c") for (name,), part in parts.items()}
+    parts = by_stratum(links.filter(pl.col("is_split").any().over("stratum")))
+    return {name: part.select("low", "high").to_numpy(order="c") for name, part in parts.items()}

@@ -23,7 +23,7 @@ from psu_overlap.inputs.requirements import (
     unique,
 )
 from psu_overlap.maths.schemes import ALIASES, SCHEMES
-from psu_overlap.tables import COLUMNS, Reading
+from psu_overlap.tables import REQUIRED_COLUMNS, Reading
 
 FAMILIES = {
     "column": "the required columns are there",
@@ -69,9 +69,7 @@ def gives_sizes(reading: Reading, design: str) -> bool:
 
 def layout(reading: Reading, table: str, measure: str = "") -> Rules:
     """Yield the rules that a table has its required columns, and rows where it needs them."""
-    required = ["psu", "stratum", measure] if measure else list(COLUMNS[table])
-    if table == "crosswalk":
-        required.remove("size")  # without it, the reader gives every row an equal share
+    required = ["psu", "stratum", measure] if measure else REQUIRED_COLUMNS.get(table, [])
     if table.endswith("strata"):
         required = ["stratum", "sample_size"] if gives_sizes(reading, table.partition("_")[0]) else ["stratum"]
     for column in required:

@@ -25,6 +25,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PLAIN = re.compile(r"[0-9]+\.[0-9]+")  # Most numbers are written so, and these need no grammar.
 
 
 def number(cell: Cell, mark: str) -> Decimal | None:
@@ -34,7 +35,8 @@ def number(cell: Cell, mark: str) -> Decimal | None:
     (Decimal('1234.50'), Decimal('0.125'))
     """
     if isinstance(cell, str):
-        value = Decimal(cell) if cell.isdecimal() else _parse(cell.translate(_FULL_WIDTH), mark)
+        is_plain = cell.isdecimal() or (mark == "." and _PLAIN.fullmatch(cell))
+        value = Decimal(cell) if is_plain else _parse(cell.translate(_FULL_WIDTH), mark)
     elif isinstance(cell, float):
         value = Decimal(repr(cell).removesuffix(".0"))
     elif isinstance(cell, int | Decimal) and not isinstance(cell, bool):
@@ -73,7 +75,8 @@ class _MarkCounts:
         for text in cells:
             if not isinstance(text, str) or text.isdecimal():
                 continue
-            if "." not in (narrow := text.translate(_FULL_WIDTH)) and "," not in narrow:
+            narrow = text if text.isascii() else text.translate(_FULL_WIDTH)
+            if "." not in narrow and "," not in narrow:
                 continue
             marks = [mark for mark in _GRAMMARS if _GRAMMARS[mark].fullmatch(narrow)]
             if len(marks) == 2 and is_small:

@@ -3,11 +3,12 @@ import math
 import random
 
 import numpy as np
+import polars as pl
 import pytest
 from input_samples import given, pairs, read, refusal, said, sized
 
 from psu_overlap.cli.main import main
-from psu_overlap.inputs.messages.samples import _log_sampford
+from psu_overlap.inputs.messages.samples import _is_systematic, _log_sampford
 from psu_overlap.wording import Confidential, Note
 
 _FOUR = sized(1, 1, 1, 1, selection_order=[1, 2, 3, 4])
@@ -148,6 +149,13 @@ def test_sample_that_looks_systematic_gets_a_confidential_warning(tmp_path, shap
     warnings = read(tmp_path, initial_psus=rows, new_psus=rows, initial_strata=strata).warnings
     assert [isinstance(warning, Confidential) for warning in warnings] == [True] * bool(order)
     assert not order or (order in warnings[0] and "add the column selection_scheme" in warnings[0])
+
+
+def test_200_strata_that_cannot_be_systematic_do_not_hide_later_ones_that_are():
+    misfits = [(stratum, 0.2, at < 2) for stratum in range(200) for at in range(10)]
+    fits = [(stratum, 0.2, at % 5 == 0) for stratum in range(200, 500) for at in range(10)]
+    psus = pl.DataFrame(misfits + fits, schema=["stratum", "fitted", "selected"], orient="row")
+    assert (_is_systematic(psus[: len(misfits)]), _is_systematic(psus)) == (False, True)
 
 
 def test_chance_of_a_sample_is_that_of_sampfords_rejective_method():

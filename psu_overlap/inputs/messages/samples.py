@@ -9,12 +9,15 @@ import polars as pl
 from psu_overlap.inputs.steps.tables import BY_CHANCE, DesignTables, has_values
 from psu_overlap.maths.arrays import Floats, Indices
 from psu_overlap.maths.schemes import SCHEMES
+from psu_overlap.maths.schemes.systematic import lay_out
 from psu_overlap.wording import Confidential, listing, plural
 
 _ODDS = 10_000
 """A sample by Sampford's design passes for systematic, in any one order, less often than once in this many."""
 _SHARE_OTHERWISE = 0.1
 """The test allows that this share of the strata was not drawn systematically, so that one misfit does not end it."""
+_HOPELESS = -500
+"""The test gives up when the logarithm of its ratio falls this low, which takes more than 200 strata that misfit."""
 
 
 def looks_systematic(initial: DesignTables) -> Iterator[str]:
@@ -50,19 +53,14 @@ def _is_systematic(psus: pl.DataFrame) -> bool:
     ends = np.cumsum(psus["stratum"].unique_counts().to_numpy())
     fitted, selected = (np.split(psus[column].to_numpy(), ends)[:-1] for column in ("fitted", "selected"))
     for probabilities, sample in zip(fitted, map(np.flatnonzero, selected), strict=True):
-        ratio = -math.inf
-        if share := _share_of_starts(probabilities, sample):
-            ratio = math.log((1 - _SHARE_OTHERWISE) * share) - _log_sampford(probabilities, sample)
+        line, ratio = lay_out(probabilities), -math.inf
+        low, high = line.starts(sample)
+        if high > low:
+            ratio = math.log((1 - _SHARE_OTHERWISE) * (high - low) / line.step) - _log_sampford(probabilities, sample)
         log_ratio += float(np.logaddexp(ratio, math.log(_SHARE_OTHERWISE)))
-        if log_ratio > math.log(_ODDS):
-            return True
-    return False
-
-
-def _share_of_starts(probabilities: Floats, sample: Indices) -> float:
-    """Return the chance that a systematic draw gives the sample, which for a mere warning may ignore rounding."""
-    ends = np.cumsum(probabilities)[sample] - np.arange(len(sample))
-    return max(0.0, float(min(1, ends.min()) - max(0, (ends - probabilities[sample]).max())))
+        if not _HOPELESS <= log_ratio <= math.log(_ODDS):
+            break
+    return log_ratio > math.log(_ODDS)
 
 
 def _log_sampford(probabilities: Floats, sample: Indices) -> float:

@@ -48,14 +48,21 @@ def work_out(checker: RuleChecker, design: str) -> DesignTables:
     strata = checker(table, STRATUM, strata, rules.totals(design, measure))
 
     sound = strata.filter("is_sound").select("stratum", "sample_size").iter_rows()
-    fitted = [_probabilities(members[name], measure, size) for name, size in sound]
-    columns, names = [np.concatenate(each) for each in zip(*fitted, strict=True)], ["row", "fitted", "expected_hits"]
-    found = [pl.DataFrame(columns, names, orient="col", nan_to_null=True)] if fitted else []
-    psus = with_figures(psus, "row", found, *names[1:])
+    psus = _with_probabilities(psus, measure, [(members[name], size) for name, size in sound])
     if count := psus.drop_nulls("expected_hits")["stratum"].n_unique():
         where, large = plural(count, "stratum", "strata"), plural(int((psus["expected_hits"] > 1).sum()), "PSU")
         checker.note(table, f"with multiple_hits, the sample size counts hits in {where}. {large} can have several.")
     return with_schemes(checker, design, with_pairs(checker, design, measure, psus, strata), listed)
+
+
+def _with_probabilities(psus: pl.DataFrame, measure: str, strata: list[tuple[pl.DataFrame, int]]) -> pl.DataFrame:
+    """Return the PSUs with `fitted` and `expected_hits`, for the strata given as their rows and their sample size."""
+    found = []
+    if strata:  # one frame serves them all, since thousands of small ones are slow to make
+        figures = [_probabilities(members, measure, size) for members, size in strata]
+        rows, fitted, hits = map(np.concatenate, zip(*figures, strict=True))
+        found.append(pl.DataFrame({"row": rows, "fitted": fitted, "expected_hits": hits}, nan_to_null=True))
+    return with_figures(psus, "row", found, "fitted", "expected_hits")
 
 
 def _probabilities(psus: pl.DataFrame, measure: str, sample_size: int) -> tuple[Indices, Floats, Floats]:
@@ -71,7 +78,7 @@ def _probabilities(psus: pl.DataFrame, measure: str, sample_size: int) -> tuple[
 def _totals(psus: pl.DataFrame, measure: str, given_size: float | None, size_from: str | None) -> dict[str, Any]:
     """Return one stratum's row of `STRATA`: its sample size, its checksum, and the sums that the rules judge."""
     values, has_multiple_hits = psus[measure].to_numpy() + 0.0, psus["multiple_hits"][0]  # + 0.0: no negative zero
-    rows = psus["row"].sort().to_list()
+    rows = sorted(psus["row"].to_list())
     row = {"stratum": psus["stratum"][0], "row": rows[0], "rows": _rows_in_words(rows), "psus": len(values)}
     row |= {"drawable": int((values > 0).sum()), "size_from": size_from}
     usual = max(1, round(math.fsum(values.tolist()))) if measure == "probability" else min(2, len(values))

@@ -35,7 +35,8 @@ def check_selected(checker: RuleChecker, initial: DesignTables) -> None:
     if not has_values(strata, "selected"):
         return
     with_scheme = strata.drop_nulls(["selected", "selection_scheme"])
-    members, sizes = by_stratum(psus.sort("psu")), dict(strata.select("stratum", "sample_size").iter_rows())
+    members = by_stratum(psus.join(with_scheme, on="stratum", how="semi").sort("psu"))
+    sizes = dict(strata.select("stratum", "sample_size").iter_rows())
     verdicts = [_verdict(each, members[each.stratum], sizes[each.stratum]) for each in _designs(initial, with_scheme)]
     strata = strata.join(pl.DataFrame(verdicts, schema=_VERDICTS), on="stratum", how="left", maintain_order="left")
     # The PSUs are not counted where `selected` may count hits, or does.

@@ -64,7 +64,8 @@ def with_figures(frame: pl.DataFrame, key: str, parts: list[pl.DataFrame], *figu
 
 def by_stratum(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """Return each stratum's rows, by its id. Rows with no stratum are left out."""
-    return {name: part for (name,), part in frame.drop_nulls("stratum").partition_by("stratum", as_dict=True).items()}
+    parts = frame.drop_nulls("stratum").partition_by("stratum")  # `as_dict` would run a query for each part
+    return {part["stratum"][0]: part for part in parts}
 
 
 def sound_strata(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
