@@ -121,6 +121,12 @@ def sum_over_surveys(mark: np.uint64, values: Floats) -> float:
 
 
 @compiled
+def _score_of_hit(mark: np.uint64, hit_score: float, miss_score: float, survey_score: Floats) -> float:
+    """Return the score, before balance, of a PSU that the samples in `mark` make a hit."""
+    return (hit_score if mark & np.uint64(1) else miss_score) + sum_over_surveys(mark, survey_score)
+
+
+@compiled
 def _cell(score: float, shift: float, probability: float, centre: float, scale: float) -> float:
     return probability + (scale * (curve(score)[0] - centre) + shift * (probability * (1.0 - probability)))
 
@@ -139,8 +145,7 @@ def _add_overlaps(
     for world in range(len(mass)):
         for hit in range(start[world], start[world + 1]):
             psu, mark = psus[hit], marks[hit]
-            score = hit_score[psu] if mark & np.uint64(1) else miss_score[psu]
-            score += sum_over_surveys(mark, survey_score)
+            score = _score_of_hit(mark, hit_score[psu], miss_score[psu], survey_score)
             for column in range(columns.shape[1]):
                 score += world_tilt[world, column] * columns[psu, column]
             cell = _cell(world_score[world] + score, world_shift[world], probabilities[psu], centre[psu], scale[psu])
@@ -167,9 +172,8 @@ def _fill(
         for psu in range(len(row)):
             row[psu] = miss_score[psu]
         for hit in range(start[world], start[world + 1]):
-            psu, mark = psus[hit], marks[hit]
-            own = hit_score[psu] if mark & np.uint64(1) else miss_score[psu]
-            row[psu] = own + sum_over_surveys(mark, survey_score)
+            psu = psus[hit]
+            row[psu] = _score_of_hit(marks[hit], hit_score[psu], miss_score[psu], survey_score)
         for column in range(len(columns)):
             tilt, values = world_tilt[world, column], columns[column]
             for psu in range(len(row)):
