@@ -8,6 +8,8 @@ from psu_overlap.methods import METHODS, Method
 from psu_overlap.wording import listing, strata
 
 LIST = "selection_order"
+UNBALANCED = "is not balanced in"
+"""The words by which the report knows a stored warning about balance."""
 
 
 def balanced_on(stratum: Stratum, method: Method) -> list[str]:
@@ -34,4 +36,4 @@ def balance_warnings(methods: Iterable[tuple[Stratum, str]]) -> Iterator[str]:
         for column, cause in causes.items():
             concerned.setdefault((column, cause.rstrip(".")), []).append(stratum.id)
     for (column, cause), ids in concerned.items():
-        yield f"{column} is not balanced in {strata(len(ids))} ({listing(sorted(ids))}): {cause}."
+        yield f"{column} {UNBALANCED} {strata(len(ids))} ({listing(sorted(ids))}): {cause}."

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psu_overlap.assumptions import Assumption
+from psu_overlap.engine.balance import UNBALANCED
 from psu_overlap.export.notes import on_pairs
 from psu_overlap.maths.designs.design import digest
 from psu_overlap.options import Options
@@ -51,6 +52,15 @@ select unnest(balanced_on) from stored_targets
 order by variable
 """
 _ANY_WORLDS = "select stratum from stored_worlds union all select stratum from stored_targets where worlds is not null"
+# A rerun reads no input, but the method that it brings can have warnings of its own. Every run warns about the balance
+# of all the strata, so only the last one's warnings about that still hold.
+_MESSAGES = """
+select kind, message
+from messages
+where not is_confidential and ((run = $1 and not contains(message, $3)) or (run = $2 and kind = 'warning'))
+group by kind, message
+order by min((run, position))
+"""
 _VALIDATIONS = """
 select
     table_name, count(*) as checks, count(*) filter (where is_success) as passed,
@@ -127,10 +137,10 @@ def read_facts(connection: Connection, db: Path) -> Facts:
     for run in runs:
         run["options"] = command_line(Options.among(json.loads(run["options"])).words())
         run["status"] = database.true_status(db, run["status"])
-    input_run = max(run["run"] for run in runs if run["command"] == "run" and run["status"] != "refused")
+    accepted = [run for run in runs if run["status"] != "refused"]
+    input_run = max(run["run"] for run in accepted if run["command"] == "run")
     checksums = rows(connection, "select stratum, inputs_checksum from stored_targets order by stratum")
     files = "select table_name, origin, row_count from input_files where run = ? order by table_name"
-    messages = "select kind, message from messages where run = ? and not is_confidential order by position"
     return Facts(
         strata=rows(connection, _STRATA),
         designs=rows(connection, _DESIGNS),
@@ -146,7 +156,7 @@ def read_facts(connection: Connection, db: Path) -> Facts:
         runs=runs,
         input_run=input_run,
         files=rows(connection, files, [input_run]),
-        messages=rows(connection, messages, [input_run]),
+        messages=rows(connection, _MESSAGES, [input_run, accepted[-1]["run"], UNBALANCED]),
         validations=rows(connection, _VALIDATIONS, [input_run]),
         assumptions=summary.assumptions,
         on_pairs=on_pairs(connection),

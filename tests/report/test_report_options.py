@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from output_samples import SEED, alter, listed_frame, report, solved, table, words
-from support import query, write_tables
+from support import query, solve_into, write_tables
 
 from psu_overlap.store.summary import round_up
 
@@ -53,6 +53,22 @@ def test_balance_is_shown_by_column_with_the_strata_that_lack_it(tmp_path):
     assert [row[1] for row in table(page, "by-chance")] == ["inclusion, balanced on selection_order, poor", "inclusion"]
     assert "poor is not balanced in 1 stratum (Small)" in words(page)
     assert "given up for balance" in words(page)
+
+
+def test_a_warning_about_the_method_of_a_rerun_is_shown_and_one_that_it_repeats_is_shown_once(tmp_path):
+    db = solved(listed_frame(tmp_path / "input", 0), method="inclusion", balance=("poor",), worlds=20)
+    solve_into(db, strata=["Large"], method="ensemble", redraw=True)
+    text = words(report(db))
+    assert "poor is not balanced in 1 stratum (Large): ensemble does not balance" in text
+    assert text.count("With only 20 worlds") == 1
+
+
+def test_a_warning_about_balance_goes_once_a_rerun_has_balanced_the_stratum(tmp_path):
+    db = solved(listed_frame(tmp_path / "input", 0), method="ensemble", balance=("poor",), worlds=20)
+    solve_into(db, strata=["Large"], method="inclusion", redraw=True)
+    text = words(report(db))
+    assert "poor is not balanced in 1 stratum (Small): ensemble does not balance" in text
+    assert text.count("is not balanced in") == 1
 
 
 @pytest.mark.slow
