@@ -5,12 +5,19 @@ import json
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 from mixed import AUTO, methods, mixed_redesign, outcome
 from operating import WINDOWS, dead_proxies, environment, last_flow_run, wait_for, workers
 from redesigns import column
 from support import solve_into
+from surveys import NEW_LABOUR, design, family, write
+
+pytestmark = pytest.mark.skipif(
+    WINDOWS and sys.version_info < (3, 13) and len({time.time() for _ in range(1000)}) > 200,
+    reason="Dask waits for ever until Windows' clock gives five equal readings, and Wine's clock is too fine for that",
+)
 
 
 @pytest.fixture
@@ -58,6 +65,14 @@ def test_a_cluster_gives_the_same_plans_and_draw_also_when_a_worker_is_killed(
 
     done = command("run", "input", "--db", "limited.duckdb", *AUTO, "--dask", address, "--max-variables", 1)
     assert (done.status, done.err.count("above --max-variables 1.")) == (1, 12)
+
+
+@pytest.mark.slow
+def test_a_cluster_avoids_another_survey_as_a_local_run_does(command, cluster, tmp_path, db):
+    labour, health, local = family(tmp_path)
+    sources = write(tmp_path / "input", design(NEW_LABOUR)), "--after", labour, "--avoid", health
+    assert command("run", *sources, "--db", db, "--seed", 3, "--dask", cluster[0]).status == 0
+    assert outcome(db) == outcome(local)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(command, source, db, unused_port, monkeypatch):
