@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from psu_overlap.system import attempts
+
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 
 from operating import Started, live_query, wait_for, workers
@@ -19,6 +21,6 @@ with Started(Path(os.environ["PREFECT_HOME"]), *sys.argv[1:], "--workers", 1) as
     for worker in workers(run.process.pid):
         worker.suspend()  # so that it cannot end by itself
     run.kill()
-    wait_for(lambda: not run.processes())
+    assert any(not run.processes() for _ in attempts(120)), [process.cmdline() for process in run.processes()]
 assert strata("pending"), "The run had finished before it was killed."
 print(f"Killed the run with {strata('pending')} strata pending, and no process is left.")

@@ -1,12 +1,9 @@
 """What differs between systems: quoting, and private files."""
 
-import json
 import shutil
-import subprocess
-import sys
 
 import pytest
-from operating import is_private
+from operating import is_private, pasted
 
 from psu_overlap import system
 
@@ -24,12 +21,9 @@ WORDS = [
 ]
 
 
-def test_a_printed_command_gives_the_shell_the_same_words(tmp_path):
-    (tmp_path / "words.py").write_text("import json, sys; print(json.dumps(sys.argv[1:]))")
+def test_a_printed_command_gives_the_shell_the_same_words():
     words = [*WORDS, 'say "no"']
-    line = system.command_line([sys.executable, "words.py", *words])
-    done = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, check=True)
-    assert json.loads(done.stdout) == words
+    assert pasted(system.command_line(words)) == words
 
 
 @pytest.mark.parametrize(

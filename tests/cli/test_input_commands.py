@@ -4,7 +4,7 @@ import sys
 import pytest
 from faulty_inputs import CASES, Case
 from input_samples import given, write
-from operating import link
+from operating import WINDOWS, link
 
 from psu_overlap import InputError, read_redesign
 from psu_overlap.cli.main import main
@@ -47,7 +47,8 @@ def test_check_of_a_missing_folder_exits_2(tmp_path, capsys):
 
 def test_init_writes_a_valid_redesign_with_no_warnings(tmp_path, capsys):
     assert main(["init", str(tmp_path / "a" / "my redesign")]) == 0
-    assert f"Next: psu-overlap check '{tmp_path / 'a' / 'my redesign'}'" in capsys.readouterr().out
+    quote = '"' if WINDOWS else "'"
+    assert f"Next: psu-overlap check {quote}{tmp_path / 'a' / 'my redesign'}{quote}" in capsys.readouterr().out
     redesign = read_redesign(tmp_path / "a" / "my redesign")
     assert redesign.warnings == ()
     assert len(redesign.initial_sample) == 9

@@ -1,11 +1,10 @@
 """`run` and `rerun` through a real Prefect server."""
 
 import csv
-import shlex
 import threading
 
 import pytest
-from operating import last_flow_run, wait_for, workers
+from operating import last_flow_run, pasted, wait_for, workers
 from redesigns import column, edit, resize, results, small_redesign
 from support import SHARED, needs_shared, query, solve_into
 
@@ -100,7 +99,7 @@ def test_a_stratum_above_the_limit_fails_alone_and_the_printed_command_mends_it(
 
     solve_into(tmp_path / "unbroken.duckdb", source, seed=1)
     source.rename(tmp_path / "gone")
-    assert command(*shlex.split(done.err.splitlines()[-1])[1:]).status == 0
+    assert command(*pasted(done.err.splitlines()[-1])[1:]).status == 0
     assert results(db) == results(tmp_path / "unbroken.duckdb")
     assert column(db, "solved_in_run") == {"City": 1, "S1": 1, "S2": 1, "-it's <b>": 2}
 

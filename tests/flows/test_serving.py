@@ -86,6 +86,7 @@ def serve(served, source, db, tmp_path):
     return started
 
 
+@pytest.mark.slow
 def test_serve_prints_the_times_that_prefect_schedules_and_a_second_serve_leaves_it_alone(
     serve, served, source, db, capsys
 ):

@@ -1,5 +1,6 @@
 """Drive the installed command and a real Prefect server, as an operator would."""
 
+import ast
 import base64
 import contextlib
 import os
@@ -18,6 +19,7 @@ import psutil
 import pytest
 
 from psu_overlap.store import database
+from psu_overlap.system import command_line
 
 WINDOWS = sys.platform == "win32"
 COMMAND = str(Path(sys.executable).with_name("psu-overlap.exe" if WINDOWS else "psu-overlap"))
@@ -64,6 +66,12 @@ def link(path, target):
     if not path.is_symlink():
         pytest.skip("symbolic links cannot be made here")
     return path
+
+
+def pasted(line):
+    """The words that a program is given when a line is pasted into this system's shell."""
+    echo = command_line([sys.executable, "-c", "import sys; print(ascii(sys.argv[1:]))"]) + " " + line
+    return ast.literal_eval(subprocess.run(echo, shell=True, check=True, capture_output=True, text=True).stdout)
 
 
 def environment(home, **more):
@@ -138,21 +146,25 @@ class Started:
         return re.search(r"http://127\.0\.0\.1:\d+", self.output)[0]
 
     def processes(self, module=None):
-        """The live processes of the command, or only those that run a module."""
+        """The live processes of the command, or only those that run a module.
+
+        Wine starts its desktop, explorer.exe, below the first process that needs one, and keeps it for all of them.
+        """
         found = []
         for process in psutil.process_iter():
             with contextlib.suppress(psutil.Error, OSError):
                 if process.environ().get("STARTED_BY_TEST") == self.mark and module in (None, *process.cmdline()):
-                    found.append(process)
+                    found += [process] * (process.name() != "explorer.exe")
         return found
 
 
 def workers(parent=None):
     """The worker processes below a process, without the launchers through which Windows starts them."""
-    found = []
+    found, launcher = [], Path(sys.executable) if WINDOWS and sys.prefix != sys.base_prefix else None
     for process in psutil.Process(parent).children(recursive=True):
         with contextlib.suppress(psutil.Error, OSError):
-            found += [process] * ("psu_overlap.workers.process" in process.cmdline() and not process.children())
+            words = process.cmdline()
+            found += [process] * ("psu_overlap.workers.process" in words and Path(words[0]) != launcher)
     return found
 
 

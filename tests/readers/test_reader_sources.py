@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from operating import WINDOWS
 from reader_samples import EXPECTED, HEADER, ROWS, as_text, has_note, only_fault, read, save, save_workbook, values
 
 from psu_overlap.readers import read_tables
@@ -63,7 +64,7 @@ def test_a_sheet_is_chosen_only_if_it_alone_fits(tmp_path):
 
 def test_a_wrong_path_is_a_fault(tmp_path):
     only_fault(read_tables(tmp_path / "nowhere"), "missing_file")
-    only_fault(read_tables(tmp_path / ("long" * 100)), "unopenable_file")
+    only_fault(read_tables(tmp_path / ("long" * 100)), "missing_file" if WINDOWS else "unopenable_file")
     assert [fault.table for fault in read_tables(tmp_path).faults] == ["initial_psus", "new_psus"]
     save(tmp_path / "initial_psus.csv")
     only_fault(read_tables(tmp_path / "initial_psus.csv"), "unknown_format")

@@ -1,6 +1,9 @@
 """What the summary of a run says, and where."""
 
+import re
+
 import pytest
+from operating import pasted
 from redesigns import edit, small_redesign
 from support import ROOT, query, solve_into, write_tables
 
@@ -70,4 +73,5 @@ def test_a_refused_redraw_names_its_strata_in_logs_unless_selected_changed(solve
 def test_status_gives_a_rerun_command_for_this_database(tmp_path, source, capsys):
     solve_into(tmp_path / "my survey.duckdb", source, max_variables=1)
     assert main(["status", "--db", str(tmp_path / "my survey.duckdb")]) == 0
-    assert f"psu-overlap rerun --db '{tmp_path}/my survey.duckdb'" in capsys.readouterr().out
+    (line,) = re.findall("psu-overlap rerun .*", capsys.readouterr().out)
+    assert pasted(line)[:4] == ["psu-overlap", "rerun", "--db", str(tmp_path / "my survey.duckdb")]

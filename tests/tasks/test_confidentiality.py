@@ -81,7 +81,7 @@ def test_prefect_learns_nothing_about_either_sample(command, server, source, db)
     logs = {"logs": {"flow_run_id": {"any_": [last_flow_run(db)]}}}
     wait_for(lambda: any("Assumed:" in log["message"] for log in server.post("logs/filter", logs)))
     kept = all_that_prefect_keeps(server.home)
-    assert str(source) in kept
+    assert str(source) in re.sub(r"\\+", r"\\", kept)  # the backslashes of a Windows path are stored escaped
     assert "psu_overlap.errors\\x94" in kept  # from a pickle
     assert "Some faults are left out here" in kept
     assert [secret for secret in secrets if secret in kept] == []
