@@ -41,6 +41,7 @@ def timed(stratum: Stratum, method: str = "reduced") -> tuple[Plan, float]:
 def measure(command: Sequence[object], folder: Path, **more: str) -> Usage:
     """Run a command with Prefect's home in `folder`. Memory is the peak of the sum over all its processes."""
     settings = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     settings |= {"PREFECT_HOME": str(folder / "prefect"), **more}
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "output").open("w+") as output:

@@ -50,7 +50,8 @@ def compare(name: str, source: Path, words: list[str], checkouts: dict[Path, Pat
     turns = [[run(source, words, checkout, folder) for checkout, folder in checkouts.items()] for _ in range(repeats)]
     then, now = (statistics.median(usage.seconds for usage in own) for own in zip(*turns, strict=True))
     peaks = (f"{max(usage.megabytes for usage in own):,.0f}" for own in zip(*turns, strict=True))
-    row(name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}", *peaks)
+    ratios = ", ".join(f"{ours.seconds / peer.seconds:.2f}" for peer, ours in turns)
+    row(name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}", ratios, *peaks)
 
 
 def main() -> None:
@@ -58,7 +59,7 @@ def main() -> None:
     parser.add_argument("source", nargs="?", type=Path, default=DATA / "example")
     parser.add_argument("--many-psus", type=Path, default=DATA / "many-psus")
     parser.add_argument("--commit", default="a7bb2ff")
-    parser.add_argument("--repeats", type=int, default=3, help="of the first input; the others run once")
+    parser.add_argument("--repeats", type=int, default=5, help="of the first two inputs; the third runs once")
     arguments = parser.parse_args()
     cap()
     with tempfile.TemporaryDirectory() as name:
@@ -69,9 +70,9 @@ def main() -> None:
         for checkout, own in checkouts.items():  # these compile the solvers, and make Prefect's database
             run(DATA / "example", [], checkout, own)
             run(DATA / "many-psus", ["--method", "auto"], checkout, own)
-        header("run", f"{arguments.commit}, s", "now, s", "ratio", f"{arguments.commit}, MB", "now, MB")
+        header("run", f"{arguments.commit}, s", "now, s", "ratio", "by turn", f"{arguments.commit}, MB", "now, MB")
         compare(arguments.source.name, arguments.source, [], checkouts, arguments.repeats)
-        compare(f"{MANY_STRATA:,} generated strata", many_strata(folder / "many"), [], checkouts, 1)
+        compare(f"{MANY_STRATA:,} generated strata", many_strata(folder / "many"), [], checkouts, arguments.repeats)
         compare(arguments.many_psus.name, arguments.many_psus, ["--method", "auto"], checkouts, 1)
 
 
