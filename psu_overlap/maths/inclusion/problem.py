@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from psu_overlap.maths.arrays import Floats, Indices, compiled
 from psu_overlap.maths.designs.hits import Hits
-from psu_overlap.maths.inclusion.table import marks_of, sum_over_surveys
+from psu_overlap.maths.inclusion.table import marks_of, value_of_hit
 
 
 class Side(NamedTuple):
@@ -98,6 +98,5 @@ def pose_general(
 def _gains_of_hits(psus: NDArray[np.int32], marks: NDArray[np.uint64], gains: Floats, survey_gains: Floats) -> Floats:
     found = np.empty(len(psus))
     for hit in range(len(psus)):
-        own = gains[psus[hit]] if marks[hit] & np.uint64(1) else 0.0
-        found[hit] = own + sum_over_surveys(marks[hit], survey_gains)
+        found[hit] = value_of_hit(marks[hit], gains[psus[hit]], 0.0, survey_gains)
     return found

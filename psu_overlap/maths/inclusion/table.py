@@ -112,18 +112,15 @@ def _checked(table: InclusionTable, worlds: int, psus: int) -> InclusionTable:
 
 
 @compiled
-def sum_over_surveys(mark: np.uint64, values: Floats) -> float:
-    """Add up `values`, which has one number for each other survey, over the other surveys that a mark names."""
-    total = 0.0
-    for survey in range(len(values)):
-        total += values[survey] * np.int64((mark >> np.uint64(survey + 1)) & np.uint64(1))
-    return total
+def value_of_hit(mark: np.uint64, if_hit: float, if_missed: float, by_survey: Floats) -> float:
+    """Return a PSU's score or gain, before balance, when it is in the samples that `mark` names.
 
-
-@compiled
-def _score_of_hit(mark: np.uint64, hit_score: float, miss_score: float, survey_score: Floats) -> float:
-    """Return the score, before balance, of a PSU that the samples in `mark` make a hit."""
-    return (hit_score if mark & np.uint64(1) else miss_score) + sum_over_surveys(mark, survey_score)
+    The survey's own initial sample gives `if_hit` or `if_missed`. Each other survey that has the PSU adds its number.
+    """
+    others = 0.0
+    for survey in range(len(by_survey)):
+        others += by_survey[survey] * np.int64((mark >> np.uint64(survey + 1)) & np.uint64(1))
+    return (if_hit if mark & np.uint64(1) else if_missed) + others
 
 
 @compiled
@@ -145,7 +142,7 @@ def _add_overlaps(
     for world in range(len(mass)):
         for hit in range(start[world], start[world + 1]):
             psu, mark = psus[hit], marks[hit]
-            score = _score_of_hit(mark, hit_score[psu], miss_score[psu], survey_score)
+            score = value_of_hit(mark, hit_score[psu], miss_score[psu], survey_score)
             for column in range(columns.shape[1]):
                 score += world_tilt[world, column] * columns[psu, column]
             cell = _cell(world_score[world] + score, world_shift[world], probabilities[psu], centre[psu], scale[psu])
@@ -173,7 +170,7 @@ def _fill(
             row[psu] = miss_score[psu]
         for hit in range(start[world], start[world + 1]):
             psu = psus[hit]
-            row[psu] = _score_of_hit(marks[hit], hit_score[psu], miss_score[psu], survey_score)
+            row[psu] = value_of_hit(marks[hit], hit_score[psu], miss_score[psu], survey_score)
         for column in range(len(columns)):
             tilt, values = world_tilt[world, column], columns[column]
             for psu in range(len(row)):
