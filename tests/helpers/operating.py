@@ -153,8 +153,9 @@ class Started:
         found = []
         for process in psutil.process_iter():
             with contextlib.suppress(psutil.Error, OSError):
-                if process.environ().get("STARTED_BY_TEST") == self.mark and module in (None, *process.cmdline()):
-                    found += [process] * (process.name() != "explorer.exe")
+                marked = process.environ().get("STARTED_BY_TEST") == self.mark
+                if marked and module in (None, *process.cmdline()) and process.name() != "explorer.exe":
+                    found.append(process)
         return found
 
 
