@@ -69,9 +69,12 @@ def gives_sizes(reading: Reading, design: str) -> bool:
 
 def layout(reading: Reading, table: str, measure: str = "") -> Rules:
     """Yield the rules that a table has its required columns, and rows where it needs them."""
-    required = ["psu", "stratum", measure] if measure else REQUIRED_COLUMNS.get(table, [])
-    if table.endswith("strata"):
+    if measure:
+        required = ["psu", "stratum", measure]
+    elif table.endswith("strata"):
         required = ["stratum", "sample_size"] if gives_sizes(reading, table.partition("_")[0]) else ["stratum"]
+    else:
+        required = REQUIRED_COLUMNS[table]
     for column in required:
         wanted = "size or probability" if column == measure == "size" else column
         cause = f"there is no column {wanted}. Rename the column, or name it in a redesign.toml."
