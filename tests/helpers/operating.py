@@ -165,7 +165,8 @@ def workers(parent=None):
     for process in psutil.Process(parent).children(recursive=True):
         with contextlib.suppress(psutil.Error, OSError):
             words = process.cmdline()
-            found += [process] * ("psu_overlap.workers.process" in words and Path(words[0]) != launcher)
+            if "psu_overlap.workers.process" in words and Path(words[0]) != launcher:
+                found.append(process)
     return found
 
 
